@@ -1,0 +1,1 @@
+"""Statistical inference for shallow neural networks."""
