@@ -1,0 +1,1 @@
+"""Build the book: execute the chapters, fill in their numbers, render and deliver them."""

@@ -1,0 +1,81 @@
+"""Write into a reader's folder without touching anything the reader made or changed."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from waldnet._errors import InputError
+
+WORK = ".waldnet"  # inside each folder written to: the record of what we wrote, and the cache
+_VERSION = 1
+
+
+def files_under(folder: Path) -> dict[str, Path]:
+    """A folder's files by relative name, without hidden files, caches and build products."""
+    found = {}
+    for path in sorted(folder.iterdir()) if folder.is_dir() else []:
+        if path.name.startswith(".") or path.name in {"__pycache__", "_build", "_bundle"}:
+            continue
+        if path.is_dir():
+            found |= {f"{path.name}/{name}": file for name, file in files_under(path).items()}
+        else:
+            found[path.name] = path
+    return found
+
+
+def foreign(names: Iterable[str], folder: Path, kind: str) -> list[str]:
+    """Those of ``names`` that exist in ``folder`` but that no delivery put there."""
+    record = _read_record(folder, kind)
+    return [name for name in names if name not in record and (folder / name).exists()]
+
+
+def deliver(files: Mapping[str, bytes], folder: Path, kind: str) -> list[str]:
+    """Bring ``folder`` up to date with ``files``, and return the names that were left alone.
+
+    A file is replaced, or removed when no longer wanted, only if it is still exactly as an
+    earlier delivery of this ``kind`` wrote it.
+    """
+    record = _read_record(folder, kind)
+    kept = []
+    (folder / WORK).mkdir(parents=True, exist_ok=True)
+    try:
+        for name in sorted({*record, *files}):
+            path, wanted = folder / name, files.get(name)
+            present = path.read_bytes() if path.is_file() else None
+            if present is not None and present == wanted:
+                record[name] = _digest(present)
+            elif path.is_symlink() or (
+                present is not None and _digest(present) != record.get(name)
+            ):
+                kept += [] if wanted is None else [name]
+            elif wanted is None:
+                path.unlink(missing_ok=True)
+                del record[name]
+            else:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(wanted)
+                record[name] = _digest(wanted)
+    finally:
+        text = json.dumps({"version": _VERSION, "files": record})
+        (folder / WORK / f"{kind}.json").write_text(text, encoding="utf-8")
+    return kept
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _read_record(folder: Path, kind: str) -> dict[str, str]:
+    path = folder / WORK / f"{kind}.json"
+    if not path.is_file():
+        return {}
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["version"] == _VERSION:
+            names = {name: Path(name) for name in stored["files"]}
+            if not any(each.anchor or ".." in each.parts for each in names.values()):
+                return dict(stored["files"])
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is damaged or from a newer waldnet. Choose another folder.")
