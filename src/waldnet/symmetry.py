@@ -1,0 +1,105 @@
+"""The weight symmetries and the reducibility conditions of the paper's Appendix A.
+
+Weights are a vector in the order of ``Fit.weights``; ``hidden`` is the number of hidden nodes,
+which are numbered from 0 here. Each symmetry is linear in the weights, and leaves every
+prediction as it was.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from waldnet._errors import InputError
+from waldnet._network import Array, net_input, unpack
+
+__all__ = ["align", "alignment", "flip", "permute", "reducibility"]
+
+
+def _checked(weights: ArrayLike, hidden: int) -> tuple[Array, int]:
+    """The weights as an array, and the number of inputs that their count implies."""
+    theta = np.asarray(weights, dtype=float)
+    if hidden < 1 or theta.ndim != 1 or len(theta) <= 2 * hidden or (len(theta) - 1) % hidden:
+        raise InputError(
+            f"weights of shape {theta.shape} do not fit hidden={hidden}: "
+            "give a vector of (inputs + 2) * hidden + 1 numbers."
+        )
+    return theta, (len(theta) - 1) // hidden - 2
+
+
+def _matrix(p: int, order: Sequence[int], flipped: Sequence[bool]) -> Array:
+    """The map that puts old node ``order[k]`` in place k, with its sign changed if flipped."""
+    width, gamma_0 = p + 1, len(order) * (p + 1)
+    matrix = np.zeros((gamma_0 + len(order) + 1,) * 2)
+    matrix[gamma_0, gamma_0] = 1.0
+    own = np.arange(width)
+    for new, (old, negate) in enumerate(zip(order, flipped, strict=True)):
+        sign = -1.0 if negate else 1.0
+        matrix[new * width + own, old * width + own] = sign
+        matrix[gamma_0 + 1 + new, gamma_0 + 1 + old] = sign
+        matrix[gamma_0, gamma_0 + 1 + old] = negate
+    return matrix
+
+
+def permute(weights: ArrayLike, order: Sequence[int], hidden: int) -> Array:
+    """Reorder the hidden nodes, so that node ``order[k]`` becomes node k."""
+    theta, p = _checked(weights, hidden)
+    if sorted(order) != list(range(hidden)):
+        raise InputError(f"order must hold each of 0 to {hidden - 1} once, not {list(order)}.")
+    return _matrix(p, order, [False] * hidden) @ theta
+
+
+def flip(weights: ArrayLike, node: int, hidden: int) -> Array:
+    """Negate the weights into and out of one node, and add its output weight to gamma_0."""
+    theta, p = _checked(weights, hidden)
+    if node not in range(hidden):
+        raise InputError(f"node must be from 0 to {hidden - 1}, not {node!r}.")
+    return _matrix(p, range(hidden), [k == node for k in range(hidden)]) @ theta
+
+
+def alignment(weights: ArrayLike, reference: ArrayLike, hidden: int) -> Array:
+    """The matrix T of the symmetry that brings the weights closest to a reference.
+
+    The aligned weights are ``T @ weights`` and their covariance is ``T @ covariance @ T.T``.
+    Nodes are matched by solving an assignment problem. The cost of a pair is the squared
+    distance between their incoming and outgoing weights, under the better of the two signs.
+    """
+    (theta, p), (target, _) = _checked(weights, hidden), _checked(reference, hidden)
+    if len(theta) != len(target):
+        raise InputError(f"reference has {len(target)} weights; it needs the same {len(theta)}.")
+    ours, theirs = (np.column_stack([w, g[1:]]) for w, g in (unpack(t, p) for t in (theta, target)))
+    products = theirs @ ours.T  # lengths are fixed, so the closest match has the largest product
+    places, order = linear_sum_assignment(np.abs(products), maximize=True)
+    return _matrix(p, order, products[places, order] < 0)
+
+
+def align(weights: ArrayLike, reference: ArrayLike, hidden: int) -> Array:
+    """The mirror image of the weights that lies closest to a reference. See ``alignment``."""
+    return alignment(weights, reference, hidden) @ np.asarray(weights, dtype=float)
+
+
+def reducibility(
+    weights: ArrayLike, X: ArrayLike, hidden: int, tolerance: float = 1e-6
+) -> dict[str, list]:
+    """The nodes that meet each of the three conditions under which a network is reducible.
+
+    ``X`` holds the inputs, without a column of ones. The result lists nodes whose output weight
+    is zero under ``"zero_output"``, pairs whose net inputs agree up to sign under
+    ``"sign_equivalent"``, and nodes whose net input never varies under ``"constant_input"``.
+    Each holds to within ``tolerance``. All three are empty for an irreducible network.
+    """
+    (theta, p), inputs = _checked(weights, hidden), np.asarray(X, dtype=float)
+    if inputs.ndim != 2 or inputs.shape[1] != p:
+        raise InputError(f"X has shape {inputs.shape}; these weights need {p} columns.")
+    s, gamma = net_input(theta, inputs).T, unpack(theta, p)[1]
+    return {
+        "zero_output": [k for k in range(hidden) if abs(gamma[k + 1]) <= tolerance],
+        "sign_equivalent": [
+            (k, m)
+            for k, m in combinations(range(hidden), 2)
+            if min(np.abs(s[k] - s[m]).max(), np.abs(s[k] + s[m]).max()) <= tolerance
+        ],
+        "constant_input": [k for k in range(hidden) if np.ptp(s[k]) <= tolerance],
+    }
