@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
+import matplotlib.font_manager  # noqa: F401  (else a chapter might warn that it is listing fonts)
 import nbformat
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -17,7 +19,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
-from waldnet._book.files import files_under
+from waldnet._book.files import files_under, helpers
 from waldnet._datasets import root
 from waldnet._errors import InputError
 
@@ -28,7 +30,7 @@ def fingerprint(source: Path) -> str:
     """A digest of all that outputs depend on, apart from the chapter's own code."""
     package = Path(__file__).resolve().parents[1]
     digest = hashlib.sha256(sys.version.encode())
-    for folder in (package, root() / "data", source / "data", source / "book" / "waldnet_book"):
+    for folder in (package, root() / "data", source / "data", helpers(source)):
         for name, path in files_under(folder).items():
             digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
     versions = sorted({f"{each.name} {each.version}" for each in metadata.distributions()})
@@ -83,7 +85,8 @@ def _run(name: str, notebook: NotebookNode, source: Path) -> None:
                 stdout=subprocess.DEVNULL,
             )
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
-            raise InputError(f"{name}.md failed. {error}") from None
+            uncoloured = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+            raise InputError(f"{name}.md failed. {uncoloured}") from None
 
 
 def _environment(source: Path, scratch: str) -> dict[str, str]:

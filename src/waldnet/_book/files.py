@@ -5,23 +5,32 @@ import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from waldnet._datasets import root
 from waldnet._errors import InputError
 
 WORK = ".waldnet"  # inside each folder written to: the record of what we wrote, and the cache
 _VERSION = 1
+_PRODUCTS = {"__pycache__", "_build", "_bundle", "checkpoints"}
 
 
 def files_under(folder: Path) -> dict[str, Path]:
     """A folder's files by relative name, without hidden files, caches and build products."""
     found = {}
     for path in sorted(folder.iterdir()) if folder.is_dir() else []:
-        if path.name.startswith(".") or path.name in {"__pycache__", "_build", "_bundle"}:
+        if path.name.startswith(".") or path.name in _PRODUCTS:
             continue
         if path.is_dir():
             found |= {f"{path.name}/{name}": file for name, file in files_under(path).items()}
         else:
             found[path.name] = path
     return found
+
+
+def helpers(source: Path) -> Path:
+    """The folder of ``waldnet_book``: the source's own, or else the one installed beside us."""
+    own = source / "book" / "waldnet_book"
+    installed = Path(__file__).resolve().parents[2] / "waldnet_book"
+    return own if own.is_dir() else installed if installed.is_dir() else root() / "book" / own.name
 
 
 def foreign(names: Iterable[str], folder: Path, kind: str) -> list[str]:

@@ -1,0 +1,39 @@
+# Every target sets up .venv first. To choose the interpreter: make book PYTHON=python3.13
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: book test reproduce lab lint check lock
+
+book: $(READY) # the web site, in _build/html
+	$(BIN)/waldnet book --out _build/html
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+reproduce: $(READY) # every simulation from nothing, then the book
+	$(BIN)/waldnet simulate --fresh
+	$(MAKE) book
+
+lab: $(READY) # the chapters as notebooks, in notebooks/, where your changes are kept
+	$(BIN)/waldnet book --out _build/html --notebooks notebooks
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check: lint test book # then the slow checks, which need Chromium and git
+	$(BIN)/python -m pytest checks --durations=5
+
+lock: $(READY) # after changing the dependencies in pyproject.toml
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("waldnet needs Python 3.11 or later. Name one: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock --editable .
+	touch $@

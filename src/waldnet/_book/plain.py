@@ -1,0 +1,194 @@
+"""Turn executed chapters into notebooks that read well in plain Jupyter, which knows no MyST."""
+
+import copy
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import nbformat
+import yaml
+from nbformat import NotebookNode
+from pybtex.database import Entry, parse_file
+from pybtex.exceptions import PybtexError
+from pybtex.richtext import Text
+
+from waldnet._book.pages import Page
+from waldnet._errors import InputError
+
+_FENCE = re.compile(
+    r"^(?P<indent> *)(?P<fence>`{3,}|:{3,}|~{3,})(?:\{(?P<name>[\w:-]+)\})?(?P<title>[^\n`].*|)\n"
+    r"(?P<options>(?: *:[\w-]+:.*\n)*)(?P<body>(?:.*\n)*?) *(?P=fence) *$",
+    re.MULTILINE,
+)
+_TARGET = re.compile(r"^\(([\w:.-]+)\)=\n+(?:#+ (.*))?", re.MULTILINE)
+_EQUATION = re.compile(r"\$\$((?:(?!\$\$).)+)\$\$(?: *\(([\w:.-]+)\))?", re.DOTALL)
+_NUMBERED = re.compile(
+    r"\$\$ *\((?P<equation>[\w:.-]+)\)"
+    r"|\{math\}\n *:label: *(?P<directive>\S+)"
+    r"|\\begin\{(?:equation|align|gather|multline)\}"
+    r"|\{exercise(?:-start)?\}.*\n(?: *:.*\n)*? *:label: *(?P<exercise>\S+)"
+)
+_ROLE = re.compile(r"\{([\w:-]+)\}`([^`]+)`")
+_LINK = re.compile(
+    r"(?<![!\\])\[([^\[\]]*)\]\((?:#([\w:.-]+)|([\w-]+)(?:\.md|\.html)(?:#[\w-]+)?)\)"
+)
+_HTML_LINK = re.compile(r'<a href="[\w-]+\.html[^"]*">(.*?)</a>')
+
+
+def notebooks(pages: dict[str, Page], source: Path) -> dict[str, bytes]:
+    """Each chapter that has code, as the content of an ``.ipynb`` file."""
+    names = _names(pages, source)
+    sources: dict[str, Entry] = {}
+    for path in sorted((source / "book").glob("*.bib")):
+        try:
+            sources.update(parse_file(path, encoding="utf-8").entries)
+        except PybtexError as error:
+            raise InputError(f"{path} cannot be read: {error}") from None
+    return {
+        f"{name}.ipynb": nbformat.writes(_Converter(names, sources).notebook(page)).encode()
+        for name, page in pages.items()
+        if not isinstance(page, str)
+    }
+
+
+def _names(pages: dict[str, Page], source: Path) -> dict[str, str]:
+    """What the site calls each label: a section's title, "(5.1)" or "Exercise 5.1"."""
+    contents = yaml.safe_load((source / "book" / "_toc.yml").read_bytes())
+    parts = [part for part in contents.get("parts", []) if part.get("numbered")]
+    chapters = [chapter.get("file") for part in parts for chapter in part["chapters"]]
+    names = {}
+    for name, page in pages.items():
+        text = "\n\n".join(_prose(page))
+        names |= {label: title for label, title in _TARGET.findall(text) if title}
+        prefix = f"{chapters.index(name) + 1}." if name in chapters else ""
+        equations = exercises = 0
+        for match in _NUMBERED.finditer(text):
+            if match["exercise"]:
+                exercises += 1
+                names[match["exercise"]] = f"Exercise {prefix}{exercises}"
+            else:
+                equations += 1
+                names[match["equation"] or match["directive"]] = f"({prefix}{equations})"
+    return names
+
+
+def _prose(page: Page) -> Iterator[str]:
+    if isinstance(page, str):
+        yield page
+    else:
+        yield from (cell.source for cell in page.cells if cell.cell_type == "markdown")
+
+
+class _Converter:
+    """Converts one chapter. Links to other pages become text, since a download travels alone."""
+
+    def __init__(self, names: dict[str, str], sources: dict[str, Entry]) -> None:
+        self.names, self.sources = names, sources
+        self.cited: dict[str, Entry] = {}
+
+    def notebook(self, chapter: NotebookNode) -> NotebookNode:
+        cells = []
+        for cell in copy.deepcopy(chapter.cells):
+            tags = cell.metadata.get("tags", [])
+            cell.metadata = {}
+            if cell.cell_type == "markdown":
+                cell.source = self.markdown(cell.source).strip()
+            elif {"hide-input", "hide-cell", "remove-input", "remove-cell"}.intersection(tags):
+                cell.metadata = {"jupyter": {"source_hidden": True}}
+            for output in cell.get("outputs", []):
+                if "text/html" in output.get("data", {}):
+                    output.data["text/html"] = _HTML_LINK.sub(r"\1", output.data["text/html"])
+            if cell.source:
+                cells.append(cell)
+        if self.cited:
+            works = sorted(
+                f"- {_authors(entry)} ({entry.fields.get('year', 'no date')}). "
+                f"*{_from_latex(entry.fields.get('title', ''))}*."
+                for entry in self.cited.values()
+            )
+            text = "\n".join(["## References", "", *works])
+            cells.append(nbformat.v4.new_markdown_cell(text, id="references"))
+        kept = {key: chapter.metadata[key] for key in ["kernelspec"]}
+        return nbformat.v4.new_notebook(cells=cells, metadata=kept)
+
+    def markdown(self, text: str) -> str:
+        pieces, position = [], 0
+        for block in _FENCE.finditer(text):
+            pieces += [self.inline(text[position : block.start()]), self.block(block)]
+            position = block.end()
+        return "".join(pieces) + self.inline(text[position:])
+
+    def block(self, block: re.Match[str]) -> str:
+        name, title = (block["name"] or "").removesuffix("-start"), block["title"].strip()
+        if not name:
+            return block[0]
+        if name in {"code", "code-block"}:
+            return f"```{title}\n{block['body']}```"
+        label = "".join(re.findall(r":label: *(\S+)", block["options"]))
+        if name == "math":
+            return self.equation(block["body"], label)
+        body = self.markdown(block["body"]).strip()
+        if name == "exercise":
+            heading = ": ".join(filter(None, [self.names.get(label, "Exercise"), title]))
+            return f"### {self.inline(heading)}\n\n{body}"
+        if name == "solution":
+            return f"**Solution to {self.names.get(title, 'the exercise')}**\n\n{body}"
+        if name.endswith("-end") or not (title or body):
+            return ""
+        if name in {"div", "container"}:
+            return body
+        if name not in {"admonition", "dropdown", "card", "table", "margin", "sidebar"}:
+            title, body = name.capitalize(), f"{self.inline(title)}\n{body}".strip()
+        quoted = f"**{self.inline(title)}**\n\n{body}" if title else body
+        return "\n".join(f"> {line}".rstrip() for line in quoted.splitlines())
+
+    def inline(self, text: str) -> str:
+        text = re.sub(r"^(\([\w:.-]+\)=|% .*)(\n|$)", "", text, flags=re.MULTILINE)
+        text = _EQUATION.sub(lambda m: self.equation(m[1], m[2]) if m[2] else m[0], text)
+        text = _LINK.sub(lambda m: m[1] or self.title(m[2] or m[3]), text)
+        # Jupyter pairs even escaped dollar signs as maths, but not across HTML elements.
+        text = re.sub(
+            r"(\$\$.+?\$\$|`[^`]+`|\$(?:\\.|[^$\\])+\$)|\\\$",
+            lambda m: m[1] or '<span class="tex2jax_ignore">&#36;</span>',
+            text,
+            flags=re.DOTALL,
+        )
+        return _ROLE.sub(lambda m: self.role(m[1], m[2]), text)
+
+    def equation(self, tex: str, label: str) -> str:
+        tag = rf" \tag{{{self.names[label].strip('()')}}}" if label in self.names else ""
+        return f"$$\n{tex.strip()}{tag}\n$$"
+
+    def title(self, label: str) -> str:
+        name = self.names.get(label, label)
+        return name if re.fullmatch(r"\([\d.]+\)|Exercise [\d.]+", name) else f"“{name}”"
+
+    def role(self, role: str, content: str) -> str:
+        if role.startswith("cite"):
+            return self.citation(role, content)
+        if role == "math":
+            return f"${content}$"
+        if explicit := re.fullmatch(r"(.+?)\s*<[^<>]+>", content, re.DOTALL):
+            return explicit[1]
+        if role in {"ref", "doc", "eq", "numref"}:
+            return self.title(content)
+        return f"`{content.rpartition('.')[2] if content.startswith('~') else content}`"
+
+    def citation(self, role: str, content: str) -> str:
+        keys = [key.strip() for key in re.sub(r"\{.*?\}", "", content).split(",")]
+        entries = {key: self.sources[key] for key in keys if key in self.sources}
+        self.cited |= entries
+        works = [(_authors(each), each.fields.get("year", "no date")) for each in entries.values()]
+        if role.startswith("cite:t"):
+            return "; ".join(f"{authors} ({year})" for authors, year in works)
+        return "(" + "; ".join(f"{authors}, {year}" for authors, year in works) + ")"
+
+
+def _authors(entry: Entry) -> str:
+    people = entry.persons.get("author") or entry.persons.get("editor", [])
+    names = [_from_latex(" ".join(each.prelast_names + each.last_names)) for each in people]
+    return f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
+
+
+def _from_latex(text: str) -> str:
+    return str(Text.from_latex(text).render_as("text"))
