@@ -1,11 +1,32 @@
-"""A Sphinx extension that loads MathJax on every page.
+"""The book's Sphinx extension: MathJax on every page, and the commands' help as a directive."""
 
-Sphinx would leave it off a page whose only maths is in a table or a caption.
-"""
+import argparse
+import re
+from functools import partial
+from importlib import import_module
 
+from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+
+class CommandHelp(SphinxDirective):
+    """``{command-help} book`` shows what ``waldnet book --help`` prints."""
+
+    required_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        name = self.arguments[0]
+        parser = argparse.ArgumentParser(
+            prog=f"waldnet {name}", formatter_class=partial(argparse.HelpFormatter, width=80)
+        )
+        import_module(f"waldnet._commands.{name}").add_arguments(parser)
+        text = re.sub(r"\x1b\[[0-9;]*m", "", parser.format_help())
+        return [nodes.literal_block(text, text, language="text")]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_directive("command-help", CommandHelp)
+    # Sphinx would leave MathJax off a page whose only maths is in a table or a caption.
     app.set_html_assets_policy("always")
     return {"parallel_read_safe": True}

@@ -1,0 +1,42 @@
+"""Every page of the built book, as a reader's browser shows it."""
+
+from pathlib import Path
+
+import pytest
+from browser import THEMES, WIDTHS, link_faults, page_faults, search_faults, served
+from sphinx_external_toc.parsing import parse_toc_yaml
+
+CONTENTS = Path(__file__).resolve().parents[1] / "book" / "_toc.yml"
+PAGES = [f"{name}.html" for name in [*parse_toc_yaml(CONTENTS), "genindex", "search"]]
+
+
+@pytest.fixture(scope="module")
+def base(site):
+    with served(site) as address:
+        yield address
+
+
+@pytest.mark.parametrize("theme", THEMES)
+@pytest.mark.parametrize("screen", WIDTHS)
+@pytest.mark.parametrize("page", PAGES)
+def test_page(browser, base, page, screen, theme):
+    assert page_faults(browser, base, page, screen, theme) == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links(site, page):
+    assert link_faults(site, page) == []
+
+
+def test_search(browser, base):
+    assert search_faults(browser, base, "sandwich", "information.html") == []
+
+
+@pytest.mark.parametrize("menu", ["primary", "secondary"])
+def test_menus_open_on_a_phone(browser, base, menu):
+    with browser.new_context(viewport={"width": WIDTHS["phone"], "height": 800}) as context:
+        tab = context.new_page()
+        tab.goto(base + "api.html")
+        tab.locator(f".{menu}-toggle:visible").first.click()
+        tab.locator(f".bd-sidebar-{menu} a.reference").last.click(timeout=10_000)
+        tab.wait_for_url(lambda address: address != base + "api.html")
