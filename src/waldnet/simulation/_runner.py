@@ -61,7 +61,8 @@ def prepare(study: Study, parameters: dict[str, Any], folder: Path, fresh: bool)
                 "Use another folder."
             )
     elif not fresh and (stored := _results.read_metadata(study.name, folder)):
-        if changed := _checkpoint.differences(stored["parameters"], parameters):
+        changed = _checkpoint.differences(stored["parameters"], parameters)
+        if changed:
             raise InputError(
                 f"The {study.name} results in {folder} were made with {changed}. "
                 "Replace them with --fresh (fresh=True), or use another folder."

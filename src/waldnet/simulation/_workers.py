@@ -62,9 +62,10 @@ def outcomes(batches: list[Batch], jobs: int, scheduler: str | None) -> Generato
     else:
         from joblib import Parallel, delayed, parallel_config
 
-        with parallel_config("loky", inner_max_num_threads=1):
+        setup = {"initializer": _exit_with, "initargs": (os.getpid(),)}
+        with parallel_config("loky", inner_max_num_threads=1, **setup):
             pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            yield from pool(delayed(_as_child)(batch, os.getpid()) for batch in batches)
+            yield from pool(map(delayed(compute), batches))
 
 
 def process_name() -> str:
@@ -84,12 +85,6 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _as_child(batch: Batch, parent: int) -> Outcome:
-    _exit_with(parent)
-    return compute(batch)
-
-
-@cache
 def _exit_with(parent: int) -> None:
     """End this worker when the run that started it is killed, instead of lingering."""
 
@@ -98,7 +93,7 @@ def _exit_with(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
+    if os.name == "posix":  # elsewhere an orphan cannot tell that it is one
         threading.Thread(target=watch, daemon=True).start()
 
 
