@@ -109,6 +109,17 @@ def codes(values: Any, known: list[Any], name: str) -> np.ndarray:
     return np.array([lookup[level] for level in found], dtype=np.intp)[positions]
 
 
+def words_are_strays(words: int, rows: int, distinct_numbers: int) -> bool:
+    """Whether words among numbers are slips, and not levels as in 0, 1, 2, "3 or more"."""
+    if distinct_numbers > _FEW_LEVELS:
+        return 0 < words < 0.9 * rows
+    return 0 < words < rows / 2 and words <= max(2, rows / 20)
+
+
+def how_to_declare(name: str) -> str:
+    return f"If it is a factor, write C({name if name.isidentifier() else f'`{name}`'})."
+
+
 def refuse_false_factor(values: Any, name: str) -> None:
     """Stop at text that is not meant as a factor: numbers with a stray word, or identifiers."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -116,15 +127,14 @@ def refuse_false_factor(values: Any, name: str) -> None:
     positions, found = _factorise(values, name)
     numeric = np.array([bool(_NUMBER.fullmatch(str(level))) for level in found])
     words, rows = int(np.sum(~numeric[positions])), len(positions)
-    many = numeric.sum() > _FEW_LEVELS
-    declare = f"If it is a factor, write C({name if name.isidentifier() else f'`{name}`'})."
-    if 0 < words < rows / 2 and (many or words <= max(1, rows / 20)):
+    declare = how_to_declare(name)
+    if words_are_strays(words, rows, int(numeric.sum())):
         strays = [level for level, number in zip(found, numeric, strict=True) if not number]
         raise InputError(
             f"Column {quoted(name)} holds numbers, except for {listed(strays, 3)} in "
             f"{_rows(words)}. Correct that, or mark it as missing. {declare}"
         )
-    if many and not words:
+    if len(found) > _FEW_LEVELS and not words:
         raise InputError(
             f"Column {quoted(name)} holds numbers stored as text, such as {quoted(found[0])}. "
             f"Convert it to numbers, or leave it out if it is an identifier. {declare}"

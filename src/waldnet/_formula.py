@@ -7,6 +7,7 @@ first replaced by a placeholder, so that a name can hold any character and is ne
 import ast
 import builtins
 import keyword
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,11 @@ _TOKEN = re.compile(
       | .""",
     re.VERBOSE | re.DOTALL,
 )
-_BASES = {"bs", "cc", "cr", "cs", "poly"}
+# Transforms that give many columns, and our defaults: an effect steps past the largest value,
+# where a B-spline would stop, and an uncentred cubic spline spans the intercept.
+_BASES = {"poly": {}, "bs": {"extrapolation": "extend"}} | {
+    name: {"constraints": "center"} for name in ("cc", "cr", "cs")
+}
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ def _factor(values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None 
     return factor.set_categories(order)
 
 
-_FUNCTIONS: dict[str, Any] = {**TRANSFORMS, "C": _factor, "factor": _factor} | {
+_FUNCTIONS: dict[str, Any] = {**TRANSFORMS, "C": _factor, "factor": _factor, "pd": pd} | {
     name: getattr(np, name) for name in ("sqrt", "log1p", "sin", "cos")
 }
 
@@ -106,6 +111,10 @@ _FUNCTIONS: dict[str, Any] = {**TRANSFORMS, "C": _factor, "factor": _factor} | {
 def parse(formula: str, columns: tuple[str, ...]) -> Model:
     """Parse `formula` for data with these columns."""
     left, right = _with_placeholders(formula, columns)
+    # formulaic expands a power by brute force, which would take hours before we saw its size.
+    for base, power in re.findall(r"\(([\w\s+(-]*)\)[\s)]*\*\*\s*(\d+)", right):
+        count = len(set(_PLACEHOLDER.findall(base)))
+        refuse_columns(sum(math.comb(count, k + 1) for k in range(min(int(power), count))))
     try:
         sides = [Formula(side) for side in (left, right)]
         responses, terms = (
@@ -118,7 +127,7 @@ def parse(formula: str, columns: tuple[str, ...]) -> Model:
     if not terms:
         raise InputError("The formula has no covariates. Name at least one right of the ~.")
     model = Model(responses[0][0], tuple(terms))
-    if any(set(model.response.variables) == set(part.variables) for part in model.expressions):
+    if set(model.response.variables) <= set(model.covariates):
         raise InputError(
             f"The response {quoted(model.response.name)} is also right of the ~. Remove it there."
         )
@@ -169,7 +178,7 @@ def _word(word: str, following: str, formula: str, columns: tuple[str, ...]) -> 
         return word
     if not called and match(word, columns):
         return _placeholder(word, columns)
-    if (dot and head in ("np", "contr")) or keyword.iskeyword(word):
+    if (dot and head in ("np", "pd", "contr")) or keyword.iskeyword(word):
         return word
     if called and dot:
         return f"{_placeholder(head, columns)}.{attribute}"
@@ -202,10 +211,9 @@ def _expression(code: str, columns: tuple[str, ...]) -> Expression:
             for size in sizes:
                 if isinstance(size, ast.Constant) and isinstance(size.value, int):
                     refuse_columns(size.value)
-            # An effect steps past the largest value, where a B-spline would otherwise stop.
-            unset = all(k.arg != "extrapolation" for k in call.keywords)
-            if unset and ast.unparse(call.func) == "bs":
-                call.keywords.append(ast.keyword("extrapolation", ast.Constant("extend")))
+            for option, value in _BASES[ast.unparse(call.func)].items():
+                if all(given.arg != option for given in call.keywords):
+                    call.keywords.append(ast.keyword(option, ast.Constant(value)))
     as_factor = isinstance(tree, ast.Call) and ast.unparse(tree.func) in ("C", "factor")
     return Expression(name, ast.unparse(tree), tuple(inputs.items()), as_factor)
 

@@ -21,6 +21,9 @@ class Test(NamedTuple):
     p_value: float
 
 
+WITHHELD = Test(np.nan, np.nan, np.nan)
+
+
 def chi_squared(statistic: float, df: float) -> Test:
     """The test with its upper-tail probability."""
     return Test(float(statistic), float(df), float(chdtrc(df, statistic)))

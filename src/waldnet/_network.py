@@ -106,3 +106,8 @@ class Criterion:
         if self.profiled:
             value = n / 2 * (anp.log(2 * anp.pi * value / n) + 1)
         return value + anp.sum(self.ridge(p, (len(theta) - 1) // (p + 2)) * theta**2)
+
+
+def deviance(theta: Array, X: Array, y: Array, family: str) -> float:
+    """Minus twice the log-likelihood, with sigma^2 = RSS / n."""
+    return 2 * float(Criterion(family, 0.0, "likelihood")(theta, X, y))

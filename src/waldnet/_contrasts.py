@@ -1,0 +1,132 @@
+"""Effects of the original variables: which altered copies of the data to average and compare."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from waldnet import _arguments
+from waldnet._columns import label
+from waldnet._design import Design
+from waldnet._effects import Smooth, averages
+from waldnet._errors import InputError
+from waldnet._names import nearest, quoted
+from waldnet._network import Array
+
+GRID = 41
+
+
+def _average(design: Design, theta: Array, changes: Iterable[dict[str, Any]]) -> Smooth:
+    """The mean prediction, in the response's units, under each change to the data."""
+
+    def encoded(change: dict[str, Any]) -> Array:
+        data = design.data.copy(deep=False)
+        for name, values in change.items():
+            data[name] = values
+        return design.encode(data)
+
+    values, jacobian = averages(theta, map(encoded, changes), design.family)
+    return Smooth(design.y_center + design.y_scale * values, design.y_scale * jacobian)
+
+
+def _observed(design: Design, name: str) -> Array:
+    return design.data[name].to_numpy(dtype=float)
+
+
+def _points(design: Design, name: str, at: Any, step: float = 0.0) -> list[Any]:
+    """The user's values of a variable, or else its levels, or a grid that stays in its range."""
+    levels = design.variables[name]
+    if levels is not None:
+        chosen = levels if at is None else list(at) if pd.api.types.is_list_like(at) else [at]
+        for value in chosen or [at]:
+            if value not in levels:
+                raise InputError(
+                    f"at: {quoted(name)} has no level {quoted(value)}. {nearest(value, levels)}"
+                )
+        return chosen
+    if at is not None:
+        return _arguments.numbers("at", at).tolist()
+    x = _observed(design, name)
+    low, high = x.min() - min(step, 0), x.max() - max(step, 0)
+    if low > high:
+        raise InputError(
+            f"step={step:g} is wider than the range of {quoted(name)}, {x.min():g} to "
+            f"{x.max():g}. Take a smaller step, or give the points in at=."
+        )
+    return np.unique(np.linspace(low, high, GRID)).tolist()
+
+
+def conditions(design: Design, name: str, by: str | None) -> list[dict[str, Any]]:
+    """Where to hold ``by``: at each level, or at its mean -/+ one SD (kept inside its range)."""
+    if by is None:
+        return [{}]
+    by = design.variable(by)
+    if by == name:
+        raise InputError(f"by must name a variable other than {quoted(name)}.")
+    values = design.variables[by]
+    if values is None:
+        x = _observed(design, by)
+        values = np.clip(x.mean() + x.std(ddof=1) * np.array([-1, 1]), x.min(), x.max()).tolist()
+    return [{by: value} for value in values]
+
+
+def default_step(design: Design, name: str, step: float | None) -> float:
+    """The step of a continuous variable (its SD unless given); 0 for one with levels."""
+    if design.variables[name] is not None:
+        if step is not None:
+            raise InputError(
+                f"{quoted(name)} has levels, which are compared with the first. Leave out step."
+            )
+        return 0.0
+    if step is None:
+        return float(_observed(design, name).std(ddof=1))
+    return _arguments.number("step", step, "a number other than 0", lambda value: value != 0)
+
+
+def _labels(points: list[Any], held: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = pd.DataFrame({"value": points * len(held)})
+    if held[0]:
+        rows.insert(0, "by", [value for h in held for value in h.values() for _ in points])
+    return rows
+
+
+def partial_dependence(
+    design: Design, theta: Array, name: str, at: Any, by: str | None
+) -> tuple[pd.DataFrame, Smooth]:
+    """Equation 6 at some values of a variable: the rows' labels, and the averages."""
+    points, held = _points(design, name, at), conditions(design, name, by)
+    changes = ({**h, name: value} for h in held for value in points)
+    return _labels(points, held), _average(design, theta, changes)
+
+
+def pce(
+    design: Design, theta: Array, name: str, at: Any, step: float | None, by: str | None
+) -> tuple[pd.DataFrame, Smooth]:
+    """Equation 7: a step up from each value, or each level against the reference."""
+    levels, step = design.variables[name], default_step(design, name, step)
+    points, held = _points(design, name, at, step), conditions(design, name, by)
+    if levels is None:
+        start, end = points, [value + step for value in points]
+    else:
+        end = points = points[1:] if at is None else points
+        start = levels[:1] * len(points)
+    after, before = (
+        _average(design, theta, ({**h, name: value} for h in held for value in values))
+        for values in (end, start)
+    )
+    return _labels(points, held), after.minus(before)
+
+
+def average_effect(design: Design, theta: Array, name: str) -> tuple[list[str], Smooth]:
+    """What a coefficient would say: the mean slope over the rows, or each level's contrast."""
+    levels = design.variables[name]
+    if levels is not None:
+        contrasts = [f"{label(level)} vs {label(levels[0])}" for level in levels[1:]]
+        return contrasts, pce(design, theta, name, None, None, None)[1]
+    x = _observed(design, name)
+    width = x.std(ddof=1) / 100  # a short window inside the data, where any transform is defined
+    low = np.clip(x - width / 2, x.min(), x.max() - width)
+    after, before = (_average(design, theta, [{name: end}]) for end in (low + width, low))
+    rise = after.minus(before)
+    return ["per unit"], Smooth(rise.values / width, rise.jacobian / width)

@@ -1,0 +1,118 @@
+"""The network diagram and the effect plot."""
+
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from waldnet import _arguments, _contrasts, _network
+from waldnet._columns import label
+from waldnet._design import Design
+
+if TYPE_CHECKING:
+    from waldnet._results import Fit
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]  # colour-blind safe
+_DASHES, _MARKERS = ["-", "--", "-.", ":"], "os^Dv"
+_FAINT = "#B8B8B8"
+
+
+def _plain(text: object) -> str:
+    """Text that matplotlib will not read as maths."""
+    return str(text).replace("$", r"\$")
+
+
+def _new_axes(ax: Axes | None, height: float = 3.8) -> Axes:
+    return plt.subplots(figsize=(6.4, height), layout="constrained")[1] if ax is None else ax
+
+
+def _note(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="left", fontsize="small", color=COLOURS[1])
+
+
+def network(fit: "Fit", ax: Axes | None, alpha: float) -> Axes:
+    """Inputs, nodes and output. What is significant is dark, the rest faint; untested is dotted."""
+    alpha = _arguments.number("alpha", alpha, "between 0 and 1", lambda x: 0 < x < 1)
+    columns, q = fit._design.columns, fit.hidden
+    p = len(columns)
+    omega, gamma = _network.unpack(fit.wald_weights()["p_value"].to_numpy(), p)
+    by_column = fit._wald("column")["p_value"].to_numpy()
+    ax, ink = _new_axes(ax, max(2.5, 0.42 * max(p, q))), plt.rcParams["text.color"]
+    inputs, nodes = (1 - (np.arange(count) + 0.5) / count for count in (p, q))
+
+    def edge(x: int, start: float, end: float, p_value: float) -> None:
+        style: dict[str, Any] = {
+            "color": _FAINT,
+            "lw": 0.8,
+            "ls": ":" if np.isnan(p_value) else "-",
+        }
+        if p_value < alpha:
+            style = {"color": ink, "lw": 1.6, "zorder": 2.5}
+        ax.plot([x, x + 1], [start, end], **style)
+
+    def node(x: int, height: float, fill: Any, rim: Any = ink) -> None:
+        ax.plot(x, height, "o", ms=12, mfc=fill, mec=rim, mew=1.4, zorder=3, clip_on=False)
+
+    for k, height in enumerate(nodes):
+        for j in range(p):
+            edge(0, inputs[j], height, omega[k, j + 1])
+        edge(1, height, 0.5, gamma[k + 1])
+        node(1, height, ax.get_facecolor())
+    for height, p_value in zip(inputs, by_column, strict=True):
+        node(0, height, *((ink, ink) if p_value < alpha else (ax.get_facecolor(), _FAINT)))
+    node(2, 0.5, ax.get_facecolor())
+    ax.set_yticks(inputs, [_plain(name) for name in columns])
+    ax.set_xticks([0, 1, 2], ["inputs", "hidden nodes", _plain(fit._design.response)])
+    ax.set(xlim=(-0.12, 2.12), ylim=(0, 1), frame_on=False)
+    ax.tick_params(length=0)
+    ax.grid(False)
+    if np.isnan(by_column).any():
+        _note(ax, "Dotted: Wald tests withheld; see check()")
+    return ax
+
+
+def pce(
+    design: Design,
+    table: pd.DataFrame,
+    variable: str,
+    step: float | None,
+    by: str | None,
+    ax: Axes | None,
+) -> Axes:
+    """Draw a table of effects: one curve, or one set of points, for each value of ``by``."""
+    ax, name = _new_axes(ax), design.variable(variable)
+    levels = design.variables[name]
+    groups = list(table.groupby("by", sort=False)) if by else [(None, table)]
+    drawn: list[Any] = []
+    for i, (_, rows) in enumerate(groups):
+        colour, estimate = COLOURS[i % len(COLOURS)], rows["estimate"]
+        if levels is None and len(rows) > 1:
+            rows = rows.sort_values("value")
+            x, dash = rows["value"], _DASHES[i % len(_DASHES)]
+            ax.fill_between(x, rows["conf_low"], rows["conf_high"], color=colour, alpha=0.2, lw=0)
+            drawn += ax.plot(x, rows["estimate"], color=colour, ls=dash)
+        else:
+            x = np.arange(len(rows)) + 0.5 * (i + 0.5) / len(groups) - 0.25
+            ax.vlines(x, rows["conf_low"], rows["conf_high"], color=colour)
+            drawn += ax.plot(x, estimate, _MARKERS[i % len(_MARKERS)], color=colour)
+            ax.set_xticks(range(len(rows)), [_plain(label(value)) for value in rows["value"]])
+            ax.set_xlim(-0.5, len(rows) - 0.5)
+    ax.axhline(0, color=_FAINT, lw=0.8, zorder=1)
+
+    outcome = design.response if design.event is None else f"P({design.response} = {design.event})"
+    if levels is None:
+        change = f"for a step of {_contrasts.default_step(design, name, step):+.3g}"
+    else:
+        change = f"against {label(levels[0])}"
+    ax.set(xlabel=_plain(name), ylabel=_plain(f"Change in {outcome}\n{change}"))
+    if by:
+        by = design.variable(by)
+        show = label if design.variables[by] else "{:.4g}".format
+        legend = ax.legend(drawn, ["" for _ in drawn], title=_plain(by))
+        for text, (value, _) in zip(legend.get_texts(), groups, strict=True):
+            text.set_text(_plain(show(value)))  # set afterwards: a leading _ would hide the entry
+    if table["std_error"].isna().any():
+        _note(ax, "No band: standard errors are withheld; see check()")
+    return ax
