@@ -1,0 +1,97 @@
+"""What the scripts here share: data, a stopwatch, R's nnet, and storing results."""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from waldnet import _optimise
+from waldnet.simulation import Results, _designs, _machine, _results, _study
+
+STARTS = 10
+SEED = 0
+
+
+class Problem(NamedTuple):
+    """A data set, and a row of starting weights for each start."""
+
+    X: np.ndarray
+    y: np.ndarray
+    starts: np.ndarray
+
+
+class NnetFit(NamedTuple):
+    """nnet's best fit. ``hessian`` is that of its criterion, penalty included."""
+
+    seconds: float
+    converged: bool
+    weights: np.ndarray
+    hessian: np.ndarray
+
+
+def problem(cell, replicate):
+    """The very data and starts that the studies give this replicate of this cell."""
+    rng = _study.generator(SEED, cell, replicate)
+    theta, sigma = _designs.truth(cell["scenario"], cell["q"])
+    X, y = _designs.sample(theta, sigma, cell["n"], rng)
+    return Problem(X, y, rng.uniform(-_optimise.SPREAD, _optimise.SPREAD, (STARTS, len(theta))))
+
+
+def timed(function, *arguments, repeats=1, **options):
+    """The function's value, and the median processor time of a call."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.process_time()
+        value = function(*arguments, **options)
+        seconds.append(time.process_time() - began)
+    return value, float(np.median(seconds))
+
+
+def nnet(problems, q, decay, max_iter):
+    """Fit problems of one shape with R's nnet, at its default tolerances."""
+    (n, p), (starts, r) = problems[0].X.shape, problems[0].starts.shape
+    header = [len(problems), n, p, q, starts, decay, max_iter]
+    with tempfile.TemporaryDirectory() as scratch:
+        given, returned = Path(scratch, "in"), Path(scratch, "out")
+        np.concatenate([header, *(part.ravel() for one in problems for part in one)]).tofile(given)
+        _rscript(Path(__file__).with_name("nnet.R"), given, returned)
+        rows = np.fromfile(returned).reshape(len(problems), -1)
+    return [NnetFit(x[0], bool(x[1]), x[2 : 2 + r], x[2 + r :].reshape(r, r)) for x in rows]
+
+
+def r_versions():
+    """The versions of R and nnet."""
+    found = _rscript("-e", 'cat(format(getRversion()), packageDescription("nnet")$Version)')
+    return dict(zip(("R", "nnet"), found.split(), strict=True))
+
+
+def main(name, measure, parameters, packages=(), uses_r=False):
+    """Call ``measure(**parameters)`` on one thread, then print and store the table it returns."""
+    parser = argparse.ArgumentParser(description=sys.modules[measure.__module__].__doc__)
+    parser.add_argument("--out", type=Path, default=_results.book_folder(), metavar="DIR")
+    folder = parser.parse_args().out
+    folder.mkdir(parents=True, exist_ok=True)
+    machine = _machine.describe(*packages)
+    machine["versions"] |= r_versions() if uses_r else {}
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        table = pd.DataFrame(measure(**parameters))
+    print(table.to_string(index=False, max_rows=60))
+    metadata = {"study": name, "parameters": parameters, **machine}
+    metadata["wall_seconds"] = round(time.perf_counter() - began, 1)
+    _results.save(Results({name: table}, metadata), folder)
+
+
+def _rscript(*arguments):
+    if shutil.which("Rscript") is None:
+        sys.exit("This script needs R with nnet on the PATH (Debian: r-cran-nnet).")
+    command = ["Rscript", "--vanilla", *arguments]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
