@@ -1,0 +1,118 @@
+"""The one rule by which a simulated number of ours agrees with the paper's.
+
+Two numbers agree when they differ by at most three Monte Carlo standard errors of their
+difference, plus half a unit in the last digit that the paper prints. Each function that reads a
+table returns a row per number: its labels, ``paper``, ``ours``, ``error`` (of the difference),
+``rounding``, ``z`` and ``agrees``.
+"""
+
+import numpy as np
+import pandas as pd
+
+from waldnet_book._data import published, results
+
+LIMIT = 3.0
+"""Standard errors allowed. Chance alone breaks this about 3 times in 1,000."""
+STRICT = 2.0
+"""A stricter limit, which chance alone breaks about 1 time in 20."""
+TARGET = 0.95
+"""The share of a table's numbers that must agree for it to count as reproduced."""
+REPLICATES = 1000
+"""Behind each of the paper's numbers."""
+DESIGN = ["scenario", "q", "n"]
+
+
+def judge(paper, ours, error, digits: int) -> pd.DataFrame:
+    """Apply the rule. ``z`` is the signed gap left after rounding, in standard errors.
+
+    A number that we could not compute does not agree.
+    """
+    rows = pd.DataFrame({"paper": paper, "ours": ours, "error": error}, dtype=float)
+    rows["rounding"] = 0.5 * 10.0**-digits
+    gap = rows["ours"] - rows["paper"]
+    excess = (gap.abs() - rows["rounding"]).round(12).clip(lower=0)
+    rows["z"] = (np.sign(gap) * excess / rows["error"]).mask(excess == 0, 0.0)
+    return rows.assign(agrees=rows["z"].abs() <= LIMIT)
+
+
+def share(rows: pd.DataFrame, limit: float = LIMIT) -> float:
+    """The share of the numbers that agree when ``limit`` standard errors are allowed."""
+    return float((rows["z"].abs() <= limit).mean())
+
+
+def verdict(agreed) -> str:
+    """A word for a table's numbers, or a figure's claims, from whether each one agrees."""
+    if len(agreed) == 0:
+        raise ValueError("A verdict needs at least one number or claim.")
+    part = np.mean(agreed)
+    if part >= TARGET:
+        return "Reproduced"
+    return "Partly reproduced" if part >= 0.5 else "Not reproduced"
+
+
+def rate_error(paper, ours, used):
+    """The standard error of the difference of two proportions, pooled as if they were equal."""
+    pooled = (REPLICATES * paper + used * ours) / (REPLICATES + used)
+    return np.sqrt(pooled * (1 - pooled) * (1 / REPLICATES + 1 / used))
+
+
+def borrowed_error(error, used):
+    """The standard error of a difference, if the paper's replicates vary as ours do."""
+    return error * np.sqrt(1 + used / REPLICATES)
+
+
+def hardest(rows: pd.DataFrame) -> pd.Series:
+    """Which rows belong to 3-3, q = 6, where the paper itself finds that inference fails."""
+    return (rows["scenario"] == "3-3") & (rows["q"] == 6)
+
+
+def wald_summary(aligned: bool = True, ours: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Table 3. ``aligned`` chooses which of our single-weight rates is compared."""
+    keys = [*DESIGN, "test"]
+    both = _joined("wald_summary", keys, ours)
+    parts = [_rates(both, keys, name, 3, aligned) for name in ("type_i", "power")]
+    return pd.concat(parts, ignore_index=True)
+
+
+def covariate_tests() -> pd.DataFrame:
+    """Tables 6 and 7."""
+    keys = [*DESIGN, "covariate"]
+    return _rates(_joined("covariate_tests", keys), [*keys, "null"], "rejection_rate", 3)
+
+
+def estimation(aligned: bool = True, ours: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Tables 8 and 9, and so Table 4. ``aligned`` chooses the rejection rates alone."""
+    both = _joined("estimation", [*DESIGN, "parameter"], ours)
+    keys, used = [*DESIGN, "parameter", "true"], both["used"]
+    errors = {
+        "mean": np.sqrt(both["se_paper"] ** 2 / REPLICATES + both["mean_mc"] ** 2),
+        "se": borrowed_error(both["se_mc"], used),
+        "see": borrowed_error(both["see_mc"], used),
+    }
+    parts = [
+        both[keys].assign(quantity=name).join(judge(both[f"{name}_paper"], both[name], error, 2))
+        for name, error in errors.items()
+    ]
+    parts += [_rates(both, keys, "coverage", 2), _rates(both, keys, "rejection_rate", 2, aligned)]
+    return pd.concat(parts, ignore_index=True)
+
+
+def positive_definite(ours: pd.DataFrame | None = None, column: str = "percent") -> pd.DataFrame:
+    """Table 5, in per cent."""
+    keys = ["decay", *DESIGN]
+    both = _joined("positive_definite", keys, ours)
+    paper, found = both["percent_paper"], both[column]
+    error = 100 * rate_error(paper / 100, found / 100, both["replicates"])
+    return both[keys].assign(quantity="percent").join(judge(paper, found, error, 1))
+
+
+def _joined(name: str, keys: list[str], ours: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Our rows beside the paper's: all of the paper's, unless ``ours`` brings only some."""
+    how, ours = ("left", results(name)) if ours is None else ("inner", ours)
+    return published(name).merge(ours, how, keys, suffixes=("_paper", ""), validate="1:1")
+
+
+def _rates(both, keys, name: str, digits: int, aligned: bool = True) -> pd.DataFrame:
+    paper, ours = both[f"{name}_paper"], both[name if aligned else f"{name}_unaligned"]
+    judged = judge(paper, ours, rate_error(paper, ours, both["used"]), digits)
+    return both[keys].assign(quantity=name).join(judged)
