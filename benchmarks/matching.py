@@ -1,6 +1,6 @@
-"""How per-weight figures in 3-3, q = 6 depend on the rule that matches fitted and true nodes.
+"""How per-weight figures depend on the rule that matches fitted nodes with true ones.
 
-Every rule gets the first fits of the main study. All but "none" choose each node's better sign.
+Every rule gets the main study's own fits, in the designs whose nodes are least well identified.
 """
 
 import common
@@ -11,23 +11,34 @@ from scipy.optimize import linear_sum_assignment
 from waldnet import _network, symmetry
 from waldnet.simulation import _paper, _study, _summaries
 
-RULES = ("assignment", "inputs only", "absolute distance", "greedy", "none")
+RULES = (
+    "assignment",
+    "inputs only",
+    "absolute distance",
+    "direction",
+    "greedy",
+    "sign of the output weight",
+)
+LEFT_OUT = "unaligned|sigma|_low|_high|kurtosis|see_sd|see_median"
 
 
 def matrix(rule, theta, true, q):
     """The symmetry that a rule chooses.
 
-    "assignment" is the library's: the least squared distance, summed over the nodes. "inputs
-    only" leaves the output weights out of it, "absolute distance" does not square, and "greedy"
-    gives each true node in turn the nearest fitted node that is still free.
+    "assignment" is the library's: the least squared distance, summed over the nodes, each under
+    its better sign. The others change one thing. "inputs only" leaves out the output weights,
+    "absolute distance" does not square, "direction" scales each node's weights to length one,
+    "greedy" gives each true node in turn the nearest fitted node that is still free, and "sign of
+    the output weight" allows only the sign that makes the output weights agree.
     """
     if rule == "assignment":
         return symmetry.alignment(theta, true, q)
-    if rule == "none":
-        return np.eye(len(theta))
     ours, theirs = (_nodes(weights, rule) for weights in (theta, true))
-    gaps = np.abs(theirs[:, None] - np.array([1, -1])[:, None, None, None] * ours)
+    signs = np.array([1, -1])[:, None, None]
+    gaps = np.abs(theirs[:, None] - signs[..., None] * ours)
     distance = (gaps ** (1 if rule == "absolute distance" else 2)).sum(axis=-1)
+    if rule == "sign of the output weight":
+        distance[signs * np.outer(theirs[:, -1], ours[:, -1]) < 0] = np.inf
     cost = distance.min(axis=0)
     if rule == "greedy":
         order = []
@@ -40,25 +51,26 @@ def matrix(rule, theta, true, q):
 
 def _nodes(weights, rule):
     omega, gamma = _network.unpack(weights, _paper.P)
-    return omega if rule == "inputs only" else np.column_stack([omega, gamma[1:]])
+    nodes = omega if rule == "inputs only" else np.column_stack([omega, gamma[1:]])
+    return nodes / np.linalg.norm(nodes, axis=1, keepdims=True) if rule == "direction" else nodes
 
 
-def measure(scenario, q, sizes, replicates):
-    records = {rule: [] for rule in RULES}
-    for n in sizes:
-        cell = {"scenario": scenario, "q": q, "n": n}
+def measure(cells, replicates):
+    for scenario, q, n in cells:
+        cell, records = {"scenario": scenario, "q": q, "n": n}, {rule: [] for rule in RULES}
         for number in range(replicates):
             fitted = _paper.fit(cell, _study.generator(common.SEED, cell, number), common.STARTS)
             for rule, rows in records.items():
                 found = _paper.inference(fitted, q, matrix(rule, fitted.weights, fitted.true, q))
                 rows.append(cell | {"replicate": number} | fitted.record | found)
-    for rule, rows in records.items():
-        table = _summaries.main(pd.DataFrame(rows))["estimation"]
-        table = table.loc[:, ~table.columns.str.contains("unaligned|sigma")]
-        table.insert(0, "rule", rule)
-        yield from table.to_dict("records")
+        for rule, rows in records.items():
+            table = _summaries.main(pd.DataFrame(rows))["estimation"]
+            table = table.loc[:, ~table.columns.str.contains(LEFT_OUT)]
+            table.insert(0, "rule", rule)
+            yield from table.to_dict("records")
 
+
+CELLS = [("3-3", 4, 500), ("5-1", 6, 500), ("3-3", 6, 500)]
 
 if __name__ == "__main__":
-    design = {"scenario": "3-3", "q": 6, "sizes": [500, 1000, 2000], "replicates": 500}
-    common.main("matching", measure, design)
+    common.main("matching", measure, {"cells": CELLS, "replicates": 1000})

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from waldnet_book._data import published, results
+from waldnet_book._text import as_text
 
 LIMIT = 3.0
 """Standard errors allowed. Chance alone breaks this about 3 times in 1,000."""
@@ -104,6 +105,28 @@ def positive_definite(ours: pd.DataFrame | None = None, column: str = "percent")
     paper, found = both["percent_paper"], both[column]
     error = 100 * rate_error(paper / 100, found / 100, both["replicates"])
     return both[keys].assign(quantity="percent").join(judge(paper, found, error, 1))
+
+
+def beside(rows: pd.DataFrame, index: list[str], columns: str, digits: int) -> pd.DataFrame:
+    """The paper's numbers beside ours, as markup for ``table``. Disagreements are bold."""
+    paper, ours = (
+        rows[side].map(lambda value: as_text(value, f".{digits}f")) for side in ("paper", "ours")
+    )
+    cells = rows.assign(paper=paper, ours=ours.where(rows["agrees"], "**" + ours + "**"))
+    wide = cells.pivot(index=index, columns=columns, values=["paper", "ours"]).swaplevel(axis=1)
+    order = pd.MultiIndex.from_product([rows[columns].unique(), ["paper", "ours"]])
+    return wide.reindex(index=rows.set_index(index).index.unique(), columns=order)
+
+
+def count(rows: pd.DataFrame) -> str:
+    """How many numbers agree, as in "107 of 108"."""
+    return f"{rows['agrees'].sum():,} of {len(rows):,}"
+
+
+def symbol(parameter: str) -> str:
+    """A weight's name in the tables, such as ``omega_2_1``, as maths."""
+    letter, *subscripts = parameter.split("_")
+    return f"$\\{letter}_{{{''.join(subscripts)}}}$"
 
 
 def _joined(name: str, keys: list[str], ours: pd.DataFrame | None = None) -> pd.DataFrame:
