@@ -20,8 +20,8 @@ def failing_with(error, monkeypatch):
     [
         (InputError("no such column."), 2, "waldnet book: no such column.\n"),
         (PermissionError(13, "Permission denied", "out"), 2, "out: Permission denied."),
-        (ModuleNotFoundError(name="myst_nb.core"), 2, 'pip install "waldnet[book]"'),
-        (ModuleNotFoundError(name="distributed"), 2, 'pip install "waldnet[dask]"'),
+        (ModuleNotFoundError(name="myst_nb.core"), 2, 'pip install ".[book]"'),
+        (ModuleNotFoundError(name="distributed"), 2, 'pip install ".[dask]"'),
         (KeyboardInterrupt(), 130, "interrupted"),
     ],
 )
@@ -47,8 +47,8 @@ def test_each_command_has_help(command, capsys):
 
 
 @pytest.mark.parametrize("argv", [[], ["bok"], ["book", "--output"]])
-def test_a_wrong_command_shows_the_usage(argv, capsys):
+def test_a_wrong_command_points_to_the_usage(argv, capsys):
     with pytest.raises(SystemExit) as stop:
         main(argv)
     assert stop.value.code == 2
-    assert "usage: waldnet" in capsys.readouterr().err
+    assert "usage: waldnet" in capsys.readouterr().err.splitlines()[1]

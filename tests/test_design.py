@@ -59,6 +59,7 @@ def test_only_columns_that_are_not_dummies_are_standardised(data):
         "x + g:x",
         "g + g:h",
         "(x + z + h) ** 2",
+        "(x + z + h) ** 40",
         "g * h * x",
         "np.log(x) + I(z ** 2) + C(k)",
         "bs(x, df=5)",
@@ -155,8 +156,10 @@ def test_names_stay_distinct(data):
 
 @pytest.mark.parametrize(
     ("column", "dtype"),
-    [("x", "Float64"), ("x", object), ("k", "Int64"), ("k", "UInt8"), ("k", object)]
-    + [("g", "string"), ("g", object), ("g", "category"), ("d", "boolean")],
+    [
+        *[("x", "Float64"), ("x", object), ("k", "Int64"), ("k", "UInt8"), ("k", object)],
+        *[("g", "string"), ("g", object), ("g", "category"), ("d", "boolean")],
+    ],
 )
 def test_the_dtype_does_not_change_the_design(data, column, dtype):
     other = data.astype({column: dtype})
@@ -276,16 +279,25 @@ def test_refusals_of_arguments_and_new_data(data):
             call()
 
 
-@pytest.mark.parametrize("right", ["poly(x0, 5000)", "(. - id) ** 6", "C(id)", "C(id):x0"])
+@pytest.mark.parametrize(
+    "right",
+    [
+        "poly(x0, 5000)",
+        "(. - id) ** 6",
+        "C(id)",
+        "C(id):x0",
+        " * ".join(f"x{j}" for j in range(30)),
+    ],
+)
 def test_too_many_columns_are_refused_before_the_design_is_made(right, monkeypatch):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(1500, 30))).add_prefix("x")
-    monkeypatch.delattr(_design, "_multiply")
+    monkeypatch.delattr(_design, "multiply")
     with pytest.raises(InputError, match="the limit is 1,000"):
         build_design(f"x1 ~ {right}", data.assign(id=range(1500)))
 
 
 def test_too_many_cells_are_refused_before_the_design_is_made(monkeypatch):
     rows = np.arange(300_000)
-    monkeypatch.delattr(_design, "_multiply")
+    monkeypatch.delattr(_design, "multiply")
     with pytest.raises(InputError, match="300,000 rows of 899 columns"):
         build_design("y ~ C(g)", pd.DataFrame({"y": rows, "g": rows % 900}))

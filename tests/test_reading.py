@@ -108,7 +108,8 @@ def test_the_clean_table_is_read(read, name):
     ],
 )
 def test_decisions_are_noted(read, name, note):
-    assert note in " ".join(read(SAME[name]).notes)
+    table = read(SAME[name])
+    assert note in " ".join([table.form, *table.notes])
 
 
 @pytest.mark.parametrize(
@@ -163,12 +164,14 @@ def test_only_the_formulas_columns_are_judged(read):
 
 @pytest.mark.parametrize(
     ("encoding", "word"),
-    [("cp1251", "Омск"), ("gbk", "男"), ("cp932", "東京"), ("cp949", "서울"), ("cp1250", "Płock")]
-    + [("mac-roman", "café")],
+    [
+        *[("cp1251", "Омск"), ("gbk", "男"), ("cp932", "東京"), ("cp949", "서울")],
+        *[("cp1250", "Płock"), ("mac-roman", "café")],
+    ],
 )
 def test_other_code_pages_need_the_option(read, encoding, word):
     raw = column("town", word).encode(encoding)
-    with pytest.raises(InputError, match="Line 3 .* --encoding"):
+    with pytest.raises(InputError, match=r"Line 3 .* --encoding"):
         read(raw)
     assert read(raw, encoding=encoding).data["cost"].tolist() == ["town", word]
 

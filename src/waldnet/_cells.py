@@ -89,7 +89,7 @@ class Column:
     name: str
     cells: list[Cell]
     place: Callable[[int], str]
-    missing: Collection[str] | None = None  # in place of the usual spellings
+    missing: Collection[str] = ()  # more spellings; with "" the usual ones can be labels
     notes: list[str] = field(default_factory=list)
 
     @cached_property
@@ -97,15 +97,10 @@ class Column:
         return Counter(self.cells)
 
     def _present(self, usual: Callable[[Cell], bool]) -> list[Cell]:
-        if self.missing is None:
-            return [cell for cell in self._counts if not usual(cell)]
-        codes = {"", *self.missing}
-        values = {number(code, ".") for code in codes} - {None}
-        return [
-            cell
-            for cell in self._counts
-            if cell not in codes and not (values & {number(cell, mark) for mark in ".,"})
-        ]
+        cells = [cell for cell in self._counts if not (usual(cell) or cell in self.missing)]
+        if codes := {number(code, ".") or number(code, ",") for code in self.missing} - {None}:
+            return [cell for cell in cells if not codes & {number(cell, mark) for mark in ".,"}]
+        return cells
 
     def _reading(self, mark: str) -> dict[Cell, tuple[float, str]]:
         """The cells that are numbers with this decimal mark, and in the commonest unit."""
@@ -137,7 +132,7 @@ class Column:
 
         Without `decimal`, the cells decide the mark if they can, and `fallback` if they cannot.
         """
-        if decimal != "," and self.missing is None and self._is_bare():
+        if decimal != "," and not self.missing and self._is_bare():
             return pd.Series([float(str(cell) or "nan") for cell in self.cells])
         mark = decimal or max(".,", key=lambda mark: len(self._readings[mark]))
         reading = self._readings[mark]
@@ -162,13 +157,14 @@ class Column:
         return not points or any(number(cell, ",") is None for cell in points)
 
     def _labels(self, *, factor: bool) -> pd.Series:
-        labels = {cell: label(cell) for cell in self._present(_is_missing_label)}
+        usual = (lambda cell: False) if "" in self.missing else _is_missing_label
+        labels = {cell: label(cell) for cell in self._present(usual)}
         self._note_missing(labels)
         if {text.casefold() for text in labels.values()} <= {"true", "false"}:
             truth = {cell: text.casefold() == "true" for cell, text in labels.items()}
             return pd.Series([truth.get(cell) for cell in self.cells], dtype="boolean")
         codes = all(re.fullmatch("[A-Z]{2}", text) for text in labels.values())
-        if codes and self.missing is None and "NA" in self._counts:
+        if codes and not {"", "NA"} & set(self.missing) and "NA" in self._counts:
             raise InputError(
                 f"{self._where('NA')} could be missing, or a code like {listed(labels, 1)}. "
                 'Give --missing NA if it is missing, or --missing "" if it is a code.'

@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
+from typing import NoReturn
 
 from waldnet._errors import InputError
 
@@ -24,7 +25,6 @@ EXTRAS = {
         "markdown_it",
         "myst_nb",
         "nbclient",
-        "nbconvert",
         "nbformat",
         "papermill",
         "pybtex",
@@ -59,15 +59,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         if extra is None:
             raise
         message = (
-            f"this needs the {extra} extra ({module} is missing). Install it with:\n"
-            f'  "{sys.executable}" -m pip install "waldnet[{extra}]"'
+            f"this needs the {extra} extra ({module} is missing). In your clone of waldnet, run:\n"
+            f'  "{sys.executable}" -m pip install ".[{extra}]"'
         )
     print(f"waldnet {args.command}: {message}", file=sys.stderr)
     return 2
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}\nFor its usage: {self.prog} --help\n")
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="waldnet", description="Statistical inference for shallow neural networks."
     )
     parser.add_argument("--version", action="version", version=metadata.version("waldnet"))

@@ -38,6 +38,7 @@ class Grid:
     """The rows of a text file or of one sheet that are not blank, under their line numbers."""
 
     rows: dict[int, list[Cell]]
+    form: str  # a sentence on the kind of file
     notes: list[str] = field(default_factory=list)
     sep: str | None = None
     sheet: str | None = None
@@ -60,10 +61,10 @@ def read_grids(path: Path, sheet: str | None, encoding: str | None, sep: str | N
         return _sheets(raw, sheet)
     if sheet is not None:
         raise InputError("The file is text, so it has no sheets. Leave out --sheet.")
-    text, note = _decode(raw, encoding)
-    grid = _split(text, sep)
-    grid.notes.insert(0, note)
-    return [grid]
+    text, encoding, notes = _decode(raw, encoding)
+    rows, sep = _split(text, sep)
+    form = f"The file is {encoding} text, separated by {_SEPARATORS.get(sep, quoted(sep))}."
+    return [Grid(rows, form, notes, sep=sep)]
 
 
 def _refuse_size(size: float) -> None:
@@ -81,8 +82,8 @@ def _tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def _decode(raw: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, and a sentence on its encoding."""
+def _decode(raw: bytes, encoding: str | None) -> tuple[str, str, list[str]]:
+    """The text, its encoding, and a note if that was a guess."""
     known = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     head = raw[:2000]
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -92,17 +93,18 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, str]:
         raise InputError(f"The file is neither text nor an xlsx workbook. {_SAVE_AS}")
     name = known or "utf-8"
     try:
-        return raw.decode(name).lstrip("\ufeff"), f"The text is encoded as {name.upper()}."
+        return raw.decode(name).lstrip("\ufeff"), name.upper(), []
     except LookupError:
         raise InputError(f"There is no encoding {quoted(name)}. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
         before = raw[: getattr(error, "start", 0)].decode(name, "replace")
         line = len(re.findall(r"\r\n?|\n", before)) + 1
     if not known and (example := _western(raw)):
-        return raw.decode("cp1252"), (
+        note = (
             f"The text is not UTF-8. It was taken as Windows-1252, which gives {quoted(example)}; "
             "if that is wrong, give --encoding."
         )
+        return raw.decode("cp1252"), "Windows-1252", [note]
     raise InputError(
         f"Line {line} is not valid {name.upper()}, and the encoding cannot be told from the file. "
         "Save it as CSV UTF-8, or give --encoding (cp1252 Western, cp1250 Central European, "
@@ -129,7 +131,8 @@ def _western(raw: bytes) -> str | None:
     return found[0] if found else None
 
 
-def _split(text: str, sep: str | None) -> Grid:
+def _split(text: str, sep: str | None) -> tuple[dict[int, list[Cell]], str]:
+    """The rows that are not blank, and the separator."""
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         sep, text = sep or declared[1], text[declared.end() :]
     if sep is None:
@@ -156,7 +159,7 @@ def _split(text: str, sep: str | None) -> Grid:
             f'Line {line} has a quotation mark (") that does not enclose a whole field. '
             "Close it, or remove it."
         ) from None
-    return Grid(rows, [f"Fields are separated by {_SEPARATORS.get(sep, quoted(sep))}."], sep=sep)
+    return rows, sep
 
 
 def _reader(text: str, sep: str, *, strict: bool) -> Any:
@@ -210,4 +213,4 @@ def _sheet(page: Any) -> Grid:
             cells.pop()
         if cells:
             rows[number] = cells
-    return Grid(rows, [f"The table is on the sheet {quoted(page.title)}."], sheet=page.title)
+    return Grid(rows, f"The table is on the sheet {quoted(page.title)}.", sheet=page.title)

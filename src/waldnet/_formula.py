@@ -6,9 +6,10 @@ first replaced by a placeholder, so that a name can hold any character and is ne
 
 import ast
 import builtins
+import itertools
 import keyword
-import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,9 +19,11 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.types import Operator, OrderedSet
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms.contrasts import TreatmentContrasts
-from formulaic.utils.stateful_transforms import stateful_eval
+from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
 from waldnet._errors import InputError
 from waldnet._names import choose, match, nearest, quoted
@@ -29,11 +32,13 @@ MAX_COLUMNS = 1_000
 
 _EXAMPLE = "Write it as 'y ~ a + b', with backticks round a name that has spaces or symbols."
 _PLACEHOLDER = re.compile(r"_column(\d+)_")
+# \w leaves out combining marks, such as accents and the vowels of Indian scripts.
+_MARKS = "".join(c for c in map(chr, range(0x300, 0x2000)) if unicodedata.category(c)[0] == "M")
 _TOKEN = re.compile(
-    r"""Q\(\s*(?P<quote>["'])(?P<patsy>.*?)(?P=quote)\s*\)
+    rf"""Q\(\s*(?P<quote>["'])(?P<patsy>.*?)(?P=quote)\s*\)
       | `(?P<ticked>[^`]*)`
       | (?P<literal>"[^"]*"|'[^']*'|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?!\w)|(?<=[)\]`])\.\w+)
-      | (?P<word>\w[\w\u0300-\u036f]*(\.\w+)*)
+      | (?P<word>\w[\w{_MARKS}]*(\.\w+)*)
       | .""",
     re.VERBOSE | re.DOTALL,
 )
@@ -88,14 +93,22 @@ class Model:
         return list(dict.fromkeys(name for part in self.expressions for name in part.variables))
 
 
-def _factor(values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None = None) -> Any:
+@stateful_transform
+def _factor(
+    values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None = None, _state: Any = None
+) -> Any:
     """`C(x)`: x as a factor, with its levels or its reference level chosen if wished."""
     factor = pd.Categorical(values)
+    if _state:  # new rows, which are coded by the levels learnt at first
+        return factor
+    _state["learnt"] = True
     order = list(factor.categories if levels is None else levels)
     for level in factor.remove_unused_categories().categories:
         if level not in order:
             raise ValueError(f"the level {quoted(level)} is not among those listed.")
     if isinstance(contrasts, TreatmentContrasts):
+        if contrasts != TreatmentContrasts() and contrasts.base not in list(factor.unique()):
+            raise ValueError(f"the reference {quoted(contrasts.base)} is not among the levels.")
         order.sort(key=lambda level: level != contrasts.base)
     elif contrasts not in (None, TreatmentContrasts):
         raise ValueError("only treatment contrasts are offered, as in C(x, Treatment('level')).")
@@ -107,20 +120,56 @@ _FUNCTIONS: dict[str, Any] = {**TRANSFORMS, "C": _factor, "factor": _factor, "pd
 }
 
 
+def _crossed(left: Any, right: Any) -> Any:
+    """`left:right`, given up as soon as it passes the limit."""
+    terms: dict[Any, None] = {}
+    for a, b in itertools.product(left, right):
+        terms[a * b] = None
+        refuse_columns(len(terms), "at least ")
+    return OrderedSet(terms)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    (order,) = map(str, exponent)
+    if not order.isdigit():
+        raise SyntaxError
+    terms = base
+    for _ in range(min(int(order), len(base)) - 1):
+        terms = _crossed(terms, base)
+    return terms
+
+
+class _Bounded(DefaultOperatorResolver):
+    """formulaic expands products in full, which can take hours before their size is known."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        ours = [
+            Operator(symbol, arity=2, precedence=rank, associativity=side, to_terms=expand)
+            for symbol, rank, side, expand in [
+                ("*", 200, "left", lambda a, b: OrderedSet([*a, *b, *_crossed(a, b)])),
+                (":", 300, "left", _crossed),
+                ("**", 500, "right", _power),
+            ]
+        ]
+        return ours + [each for each in super().operators if each.symbol not in ("*", ":", "**")]
+
+
+_PARSER = DefaultFormulaParser(operator_resolver=_Bounded())
+
+
 @lru_cache(maxsize=64)
 def parse(formula: str, columns: tuple[str, ...]) -> Model:
     """Parse `formula` for data with these columns."""
     left, right = _with_placeholders(formula, columns)
-    # formulaic expands a power by brute force, which would take hours before we saw its size.
-    for base, power in re.findall(r"\(([\w\s+(-]*)\)[\s)]*\*\*\s*(\d+)", right):
-        count = len(set(_PLACEHOLDER.findall(base)))
-        refuse_columns(sum(math.comb(count, k + 1) for k in range(min(int(power), count))))
     try:
-        sides = [Formula(side) for side in (left, right)]
+        sides = [Formula(side, _parser=_PARSER) for side in (left, right)]
         responses, terms = (
             [parts for term in side if (parts := _parts(term, columns))] for side in sides
         )
-    except (FormulaicError, SyntaxError, TypeError, AttributeError) as error:
+    except InputError:
+        raise
+    except (FormulaicError, SyntaxError, TypeError, AttributeError, ValueError) as error:
         raise InputError(f"The formula {quoted(formula)} cannot be read. {_EXAMPLE}") from error
     if len(responses) != 1 or len(responses[0]) != 1:
         raise InputError("The formula needs one response left of the ~. Put arithmetic inside I().")
@@ -218,10 +267,10 @@ def _expression(code: str, columns: tuple[str, ...]) -> Expression:
     return Expression(name, ast.unparse(tree), tuple(inputs.items()), as_factor)
 
 
-def refuse_columns(count: int) -> None:
+def refuse_columns(count: int, about: str = "") -> None:
     """Stop if a design would have more columns than the limit."""
     if count > MAX_COLUMNS:
         raise InputError(
-            f"The formula gives {count:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            f"The formula gives {about}{count:,} columns, and the limit is {MAX_COLUMNS:,}. "
             "Use fewer covariates, or merge the levels of a large factor."
         )

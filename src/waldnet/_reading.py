@@ -4,6 +4,7 @@ What the file settles is read, and each decision is noted. What it leaves open i
 names the place and the option that settles it. Only the columns a formula uses are judged.
 """
 
+import contextlib
 import functools
 import itertools
 import re
@@ -33,7 +34,8 @@ class Table:
     """
 
     data: pd.DataFrame
-    notes: list[str]
+    form: str
+    notes: list[str]  # whatever was skipped, converted or assumed
 
 
 def read_table(
@@ -53,10 +55,12 @@ def read_table(
     names = _names(grid, header)
     body = _body(grid, header, names)
     lines = list(body)
+
+    def place(position: int) -> str:
+        return grid.place(lines[position])
+
     columns = [
-        Column(
-            name, [_at(row, j) for row in body.values()], lambda i: grid.place(lines[i]), missing
-        )
+        Column(name, [_at(row, j) for row in body.values()], place, missing or ())
         for j, name in names.items()
     ]
 
@@ -85,7 +89,9 @@ def read_table(
         for column in columns
     ]
     data = pd.concat(values, axis=1).set_axis(list(names.values()), axis=1).set_axis(lines)
-    return Table(data, grid.notes + [note for column in columns for note in column.notes])
+    return Table(
+        data, grid.form, grid.notes + [note for column in columns for note in column.notes]
+    )
 
 
 def _at(row: list[Cell], position: int) -> Cell:
@@ -118,7 +124,11 @@ def _find_table(grids: list[Grid], formula: str) -> tuple[Grid, int]:
 def _checked_header(grid: Grid, formula: str) -> int:
     if not grid.rows:
         raise InputError(f"The {'file' if grid.sheet is None else 'sheet'} is empty.")
-    header = _header(grid)
+    header, *others = _headers(grid)
+    for number in (header, *others):
+        with contextlib.suppress(InputError):
+            parse(formula, tuple(_names(grid, number).values()))
+            return number
     cells = _filled(grid.rows[header])
     if len(cells) < 2:
         raise InputError(
@@ -144,8 +154,8 @@ def _shape(rows: list[list[Cell]]) -> tuple[list[int], list[int]]:
     return used, [j for j in used if numbers[j] >= filled[j] / 2]
 
 
-def _header(grid: Grid) -> int:
-    """The row of names: of the wide rows above the data, the one with most distinct cells."""
+def _headers(grid: Grid) -> list[int]:
+    """The rows that may hold the names: first, of the wide rows above the data, the most varied."""
     rows = dict(itertools.islice(grid.rows.items(), _SAMPLE))
     used, numeric = _shape(list(rows.values()))
     wide = [
@@ -154,7 +164,7 @@ def _header(grid: Grid) -> int:
         if sum(_at(row, j) != "" for j in used) >= max(2, len(used) / 2)
     ]
     if not wide:
-        return next(iter(rows))
+        return [next(iter(rows))]
 
     def is_data(number: int) -> bool:
         cells = [cell for j in numeric if not is_missing(cell := _at(rows[number], j))]
@@ -164,9 +174,10 @@ def _header(grid: Grid) -> int:
     pairs = itertools.pairwise(wide)
     start = next((a for a, b in pairs if is_data(a) and is_data(b)), wide[-1])
     above = [number for number in wide if number < start and not is_data(number)] or wide[:1]
-    return max(
+    likeliest = max(
         above, key=lambda number: (len({_at(rows[number], j) for j in used}), number + 1 in rows)
     )
+    return [likeliest, *(number for number in wide if not is_data(number))]
 
 
 def _names(grid: Grid, header: int) -> dict[int, str]:

@@ -13,13 +13,12 @@ from pathlib import Path
 
 import matplotlib.font_manager  # noqa: F401  (else a chapter might warn that it is listing fonts)
 import nbformat
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
 from waldnet._book.files import files_under, helpers
+from waldnet._book.kernel import own_kernel
 from waldnet._datasets import root
 from waldnet._errors import InputError
 
@@ -69,18 +68,12 @@ def _run(name: str, notebook: NotebookNode, source: Path) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         empty = Path(scratch, "work")
         empty.mkdir()
-        # With no folders to search, the only kernel is ipykernel's own, on sys.executable.
-        manager = AsyncKernelManager(
-            kernel_name="python3",
-            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-            connection_file=str(Path(scratch, "kernel.json")),
-            transport="tcp" if os.name == "nt" else "ipc",
-        )
+        manager = own_kernel(scratch)(kernel_name="python3")
         client = NotebookClient(notebook, manager, timeout=SECONDS_PER_CELL, record_timing=False)
         try:
             client.execute(
                 cwd=empty,
-                env=_environment(source, scratch),
+                env=_environment(source),
                 cleanup_kc=True,
                 stdout=subprocess.DEVNULL,
             )
@@ -89,7 +82,7 @@ def _run(name: str, notebook: NotebookNode, source: Path) -> None:
             raise InputError(f"{name}.md failed. {uncoloured}") from None
 
 
-def _environment(source: Path, scratch: str) -> dict[str, str]:
+def _environment(source: Path) -> dict[str, str]:
     def first(variable: str, folder: str) -> str:
         return os.pathsep.join(filter(None, [folder, os.environ.get(variable)]))
 
@@ -98,7 +91,6 @@ def _environment(source: Path, scratch: str) -> dict[str, str]:
         "PYTHONPATH": first("PYTHONPATH", str(source / "book")),  # this copy's waldnet_book
         "PATH": first("PATH", sysconfig.get_path("scripts")),
         "PYTHONDONTWRITEBYTECODE": "1",
-        "IPYTHONDIR": str(Path(scratch, "ipython")),  # none of the user's start-up files
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         "OMP_NUM_THREADS": "1",  # chapters run side by side
         "OPENBLAS_NUM_THREADS": "1",

@@ -1,13 +1,8 @@
 """Run the simulation studies, by executing their notebooks with papermill."""
 
 import argparse
-import contextlib
-import sys
-import tempfile
 from pathlib import Path
 from typing import Any
-
-from waldnet._errors import InputError
 
 OUTPUT = Path("waldnet-results")
 GRID = {
@@ -88,37 +83,10 @@ def run(args: argparse.Namespace) -> None:
 def _execute(name: str, parameters: dict[str, Any], folder: Path) -> None:
     """Execute a study's notebook in the folder, and keep the executed copy by its checkpoint."""
     import nbformat
-    import papermill
-    from jupyter_client.kernelspec import KernelSpecManager
-    from jupyter_client.manager import AsyncKernelManager
 
-    from waldnet._datasets import root
+    from waldnet._book.kernel import run_notebook
     from waldnet.simulation._results import write_atomically
 
-    class OwnKernel(AsyncKernelManager):
-        """A kernel on this interpreter, whatever others the user has registered."""
-
-        def __init__(self, **options: Any) -> None:
-            super().__init__(
-                kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-                connection_file=str(Path(scratch, "kernel.json")),
-                transport="tcp" if sys.platform == "win32" else "ipc",
-                **options,
-            )
-
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(folder):
-        try:
-            notebook = papermill.execute_notebook(
-                root() / "book" / "studies" / f"{name}.ipynb",
-                None,
-                parameters,
-                progress_bar=False,
-                stderr_file=sys.stderr,
-                kernel_manager_class=OwnKernel,
-            )
-        except papermill.PapermillExecutionError as error:
-            if error.ename == "InputError":
-                raise InputError(error.evalue) from None
-            raise
+    notebook = run_notebook(name, parameters, folder)
     del notebook.metadata["papermill"]["input_path"]
     write_atomically(folder / "checkpoints" / f"{name}.ipynb", nbformat.writes(notebook))
