@@ -71,6 +71,7 @@ SAME = {
     "sep line": "sep=;\n" + CONTINENTAL,
     "stray spaces": CLEAN.replace(",", "\xa0 , ").replace("\n", " \n"),
     "spaces round quotes": "\n".join(" , ".join(f'"{cell}"' for cell in row) for row in ROWS),
+    "capitals": CLEAN.replace("cost", "COST"),
     "blank rows": "\n\n" + CLEAN.replace("\n", "\n,,\n  \n"),
     "title": "Costs, by city\n\n" + CONTINENTAL,
     "padded title": "Costs,,\n,,\n" + CLEAN,
@@ -82,6 +83,7 @@ SAME = {
     "repeated header": CLEAN.replace("310.0", HEAD + "\n310.0"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "index column": EXPECTED.to_csv(),
+    "row names from R": EXPECTED.to_csv(sep=" ", index_label=False, quoting=csv.QUOTE_NONNUMERIC),
     "xlsx": workbook(data=NATIVE),
     "xlsx of text": workbook(data=ROWS),
     "xlsx offset": workbook(data=[["Costs"], [], *([None, *row] for row in NATIVE)]),
@@ -100,6 +102,7 @@ def test_the_clean_table_is_read(read, name):
     [
         ("windows-1252", "taken as Windows-1252, which gives 'âge'"),
         ("decimal commas", "'1234,5' was read as 1234.5"),
+        ("capitals", "'COST' was taken for 'cost'"),
         ("title", "names are on line 3"),
         ("units", "Line 2 was skipped as units"),
         ("total", "Line 7 was skipped as a summary row"),
@@ -143,12 +146,34 @@ def test_words_that_can_be_levels_stay_levels(read):
     assert read(column("None", "-", "+", "NA")).data["cost"].tolist() == ["None", "-", "+", None]
     assert read(column("EU", "NA"), missing=[""]).data["cost"].tolist() == ["EU", "NA"]
     assert read(column("Aa", "AA"), "n ~ C(cost)").data["cost"].tolist() == ["Aa", "AA"]
+    assert read(column("3.1", "3.10"), "n ~ C(cost)").data["cost"].tolist() == ["3.1", "3.10"]
     assert read(column("TRUE", "false", "True")).data["cost"].tolist() == [True, False, True]
 
 
 def test_own_codes_for_missing(read):
     table = read(column("1,5", "-999,0", "refused", "2"), missing=["-999", "refused"])
     np.testing.assert_array_equal(table.data["cost"], [1.5, np.nan, np.nan, 2])
+
+
+def test_own_codes_add_to_the_usual_ones(read):
+    data = read("cost,g\n1,u\nNA,NA\n-1,refused\n2,v\n", missing=["-1", "refused"]).data
+    assert data.isna().sum().tolist() == [2, 2]
+
+
+def test_numbers_that_may_be_codes_or_identifiers_are_noted(read):
+    coded, counted = read(column("1,5", "-999", "2,5", "4")).notes[1:]
+    assert "--missing -999" in coded and "'n' counts the rows" in counted
+    assert read(column("850", "999", "1200"), "cost ~ n").notes == []
+
+
+def test_names_that_differ_in_case_stay_apart(read):
+    data = read("cost,x,X\n1,2,3\n4,5,7\n7,9,8\n", "cost ~ X").data
+    assert data.columns.tolist() == ["cost", "x", "X"] and data["X"].tolist() == [3, 7, 8]
+
+
+def test_empty_fields_left_off_the_end_and_a_very_long_one(read):
+    table = read(f"cost,x,note\n1,2\n4,5,{'a' * 200_000}\n7,9\n", "cost ~ x")
+    assert table.data["x"].tolist() == [2, 5, 9] and "2 lines" in table.notes[0]
 
 
 def test_a_first_row_with_gaps_is_data(read):
@@ -190,6 +215,8 @@ REFUSED = [
     (CLEAN[:-12], {}, "Line 6 has 1 field"),
     (CLEAN.replace("Zürich", '"Zürich', 1), {}, "Line 3 has a quotation mark"),
     (CLEAN.encode() + b"1,2,K\xf6ln", {}, "Line 7 is not valid UTF-8"),
+    ("n,cost\n1,12,5\n2,7,25\n3,1,5\n", {}, "Line 2 has 3 fields"),
+    (workbook(data=[["n", "x", "cost"], [1, 4, "=A2"], [2, 3, "=A3"]]), {}, "holds formulas"),
     (BODY, {}, "holds numbers"),
     (HEAD, {}, "no rows of data"),
     ("", {}, "empty"),

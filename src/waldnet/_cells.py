@@ -26,8 +26,11 @@ _SHEET_ERROR = re.compile(r"#(DIV/0|VALUE|REF|NUM|NULL)!|#NAME\?")
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "\u2212\u2013\u2014\u2019", "---'"
 )
+_OTHER = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[-+]?(\d+|inf(inity)?)", re.IGNORECASE)
-_BARE = re.compile(r"(-?\d+(\.\d+)?([eE][-+]?\d+)?)?")
+_BARE = {  # a whole column as a program writes it, with a cell on each line
+    mark: re.compile(rf"(?:(?:-?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?|NA)?\n)*+") for mark in ".,"
+}
 _WRITTEN = re.compile(
     r"""(?P<before>[-+(]?) (?P<currency>[A-Z]{0,2}[$€£¥₹₩])? \ ? (?P<sign>[-(]?)
         (?P<digits>[.,]?\d([\d.,' ]*[\d.])?) (?P<exponent>[eE][-+]?\d+)?
@@ -132,8 +135,8 @@ class Column:
 
         Without `decimal`, the cells decide the mark if they can, and `fallback` if they cannot.
         """
-        if decimal != "," and not self.missing and self._is_bare():
-            return pd.Series([float(str(cell) or "nan") for cell in self.cells])
+        if not (factor or self.missing) and (bare := self._bare(decimal)) is not None:
+            return bare
         mark = decimal or max(".,", key=lambda mark: len(self._readings[mark]))
         reading = self._readings[mark]
         strays = [cell for cell in self._candidates if cell not in reading]
@@ -141,7 +144,9 @@ class Column:
             if not factor:
                 self._refuse_strays(strays, len(reading), mark)
             return self._labels(factor=factor)
-        other = self._readings["," if mark == "." else "."]
+        if factor and len(set(reading.values())) < len(reading):
+            return self._labels(factor=True)  # such as 3.1 and 3.10
+        other = self._readings[_OTHER[mark]]
         if not decimal and len(other) == len(reading) and other != reading:
             mark = fallback() or self._refuse_ambiguous()
             reading = self._readings[mark]
@@ -149,12 +154,21 @@ class Column:
         self._note_missing(reading)
         return pd.Series([reading[c][0] if c in reading else np.nan for c in self.cells])
 
-    def _is_bare(self) -> bool:
-        """Whether the cells are as a program writes numbers, and none leaves room for doubt."""
-        if not all(map(_BARE.fullmatch, map(str, self.cells))):
-            return False
-        points = [cell for cell in self.cells if isinstance(cell, str) and "." in cell]
-        return not points or any(number(cell, ",") is None for cell in points)
+    def _bare(self, decimal: str | None) -> pd.Series | None:
+        """The quick way, if a program wrote the cells and one of them settles the decimal mark."""
+        text = "\n".join(map(str, self.cells)) + "\n"
+        mark = decimal or ("," if "," in text else ".")
+        if not _BARE[mark].fullmatch(text):
+            return None
+        marked = [cell for cell in self.cells if isinstance(cell, str) and mark in cell]
+        if marked and not decimal and all(number(cell, _OTHER[mark]) for cell in marked):
+            return None
+        if marked and mark == ",":
+            self._note_spelling({marked[0]: (float(marked[0].replace(",", ".")), "")})
+        if "NA" in text:
+            self._note("'NA' counted as missing")
+        lines = text.replace(",", ".").replace("NA", "").splitlines()
+        return pd.Series([float(line or "nan") for line in lines])
 
     def _labels(self, *, factor: bool) -> pd.Series:
         usual = (lambda cell: False) if "" in self.missing else _is_missing_label
@@ -188,7 +202,7 @@ class Column:
                 f"{self._where(dates[0])} is a date or a time. Turn the column into a number, "
                 "such as days since the start, or leave it out of the formula."
             )
-        other = self._readings["," if mark == "." else "."]
+        other = self._readings[_OTHER[mark]]
         if all(cell in other for cell in strays):
             raise InputError(
                 f"{self._where(strays[0])} is not a number if the decimal mark is {quoted(mark)}. "

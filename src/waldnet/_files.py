@@ -163,6 +163,7 @@ def _split(text: str, sep: str | None) -> tuple[dict[int, list[Cell]], str]:
 
 
 def _reader(text: str, sep: str, *, strict: bool) -> Any:
+    csv.field_size_limit(MAX_BYTES)
     lines = io.StringIO(text, newline="")
     return csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict)
 

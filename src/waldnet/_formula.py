@@ -183,6 +183,15 @@ def parse(formula: str, columns: tuple[str, ...]) -> Model:
     return model
 
 
+def words(formula: str) -> set[str]:
+    """Whatever in a formula could be the name of a column."""
+    return {
+        token["ticked"] or token["patsy"] or token["word"]
+        for token in _TOKEN.finditer(formula)
+        if not formula[token.end() :].lstrip().startswith("(")
+    } - {None}
+
+
 def _with_placeholders(formula: str, columns: tuple[str, ...]) -> tuple[str, str]:
     """The two sides of the formula, with placeholders for names and the dot written out."""
     sides: list[list[str]] = [[]]

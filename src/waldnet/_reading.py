@@ -9,7 +9,7 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,10 +19,11 @@ from waldnet._cells import Cell, Column, is_missing, is_number
 from waldnet._columns import label
 from waldnet._errors import InputError
 from waldnet._files import Grid, read_grids
-from waldnet._formula import parse
+from waldnet._formula import parse, words
 from waldnet._names import listed, quoted
 
 _SAMPLE = 200  # rows from which the layout is judged
+_CODES = [99, 999, 9999, 99999]  # with either sign, these often stand for a missing value
 _TOTAL = re.compile(r"(grand |overall )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -52,7 +53,11 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {quoted(decimal)}.")
     grid, header = _find_table(read_grids(Path(path), sheet, encoding, sep), formula)
-    names = _names(grid, header)
+    _allow_for_row_names(grid, header)
+    names = _names(grid, header, formula)
+    for j, name in names.items():
+        if name != (written := label(grid.rows[header][j])):
+            grid.notes.append(f"Column {quoted(written)} was taken for {quoted(name)}.")
     body = _body(grid, header, names)
     lines = list(body)
 
@@ -82,6 +87,12 @@ def read_table(
         v for e in (model.response, *model.expressions) if not e.as_factor for v in e.variables
     }
     used = {*model.response.variables, *model.covariates}
+    for column in columns:
+        if grid.sheet and column.name in used and not _filled(column.cells):
+            raise InputError(
+                f"Column {quoted(column.name)} has no values. If it holds formulas, save the "
+                "workbook from a spreadsheet program; if not, leave it out of the formula."
+            )
     values = [
         column.values(decimal, usual_mark, factor=column.name not in plain)
         if column.name in used
@@ -89,9 +100,24 @@ def read_table(
         for column in columns
     ]
     data = pd.concat(values, axis=1).set_axis(list(names.values()), axis=1).set_axis(lines)
-    return Table(
-        data, grid.form, grid.notes + [note for column in columns for note in column.notes]
-    )
+    notes = grid.notes + [note for column in columns for note in column.notes]
+    for name, column in data.items():
+        if name in used and column.dtype == float:
+            notes += _doubts(column.dropna(), named=name in words(formula))
+    return Table(data, grid.form, notes)
+
+
+def _doubts(numbers: pd.Series, *, named: bool) -> Iterator[str]:
+    """Notes on numbers that are used as they stand, but may not be measurements."""
+    name = quoted(numbers.name)
+    for code in numbers[numbers.abs().isin(_CODES)].unique():
+        if abs(code) > 3 * numbers[numbers != code].abs().max():
+            yield (
+                f"In column {name}, {label(code)} lies far from the other values and was used as "
+                f"a number. If it is a code, give --missing {label(code)}."
+            )
+    if not named and len(numbers) > 2 and (numbers.diff().iloc[1:] == 1).all():
+        yield f"Column {name} counts the rows. If it is an identifier, leave it out of the formula."
 
 
 def _at(row: list[Cell], position: int) -> Cell:
@@ -127,7 +153,7 @@ def _checked_header(grid: Grid, formula: str) -> int:
     header, *others = _headers(grid)
     for number in (header, *others):
         with contextlib.suppress(InputError):
-            parse(formula, tuple(_names(grid, number).values()))
+            parse(formula, tuple(_names(grid, number, formula).values()))
             return number
     cells = _filled(grid.rows[header])
     if len(cells) < 2:
@@ -136,7 +162,7 @@ def _checked_header(grid: Grid, formula: str) -> int:
             "If the fields have an unusual separator, give it with --sep."
         )
     try:
-        parse(formula, tuple(_names(grid, header).values()))
+        parse(formula, tuple(_names(grid, header, formula).values()))
     except InputError as error:
         if not any(isinstance(cell, float) or re.fullmatch(r"[-\d.,]+", cell) for cell in cells):
             raise
@@ -180,8 +206,14 @@ def _headers(grid: Grid) -> list[int]:
     return [likeliest, *(number for number in wide if not is_data(number))]
 
 
-def _names(grid: Grid, header: int) -> dict[int, str]:
-    return {j: label(cell) for j, cell in enumerate(grid.rows[header]) if cell != ""}
+def _names(grid: Grid, header: int, formula: str) -> dict[int, str]:
+    """The names by position. One that differs only in case is spelt as in the formula."""
+    names = {j: label(cell) for j, cell in enumerate(grid.rows[header]) if cell != ""}
+    counts = Counter(name.casefold() for name in names.values())
+    spelt = {
+        word.casefold(): word for word in sorted(words(formula)) if counts[word.casefold()] == 1
+    }
+    return {j: spelt.get(name.casefold(), name) for j, name in names.items()}
 
 
 def _body(grid: Grid, header: int, names: dict[int, str]) -> dict[int, list[Cell]]:
@@ -214,19 +246,46 @@ def _body(grid: Grid, header: int, names: dict[int, str]) -> dict[int, list[Cell
     if not body:
         raise InputError(f"There are column names on {grid.place(header)}, but no rows of data.")
 
-    width, named = len(grid.rows[header]), max(names) + 1
-    unnamed: set[int] = set()
-    for number, row in body.items():
-        if grid.sep and (len(row) < named or (len(row) > width and _filled(row[named:]))):
-            raise InputError(
-                f"Line {number} has {len(row)} fields, but line {header} has {width} column "
-                f"names. Give each line one field for each name, with quotes round a field that "
-                f"holds {quoted(grid.sep)}."
-            )
-        if len(row) > len(names):
-            unnamed.update(j + 1 for j, cell in enumerate(row) if cell != "" and j not in names)
+    if grid.sep:
+        _check_lengths(grid, header, body)
+    unnamed = {
+        j + 1
+        for row in body.values()
+        if len(row) > len(names) or len(names) <= max(names)
+        for j, cell in enumerate(row)
+        if cell != "" and j not in names
+    }
     grid.notes.extend(f"Column {j} has no name, and was left out." for j in sorted(unnamed))
     return body
+
+
+def _check_lengths(grid: Grid, header: int, body: dict[int, list[Cell]]) -> None:
+    """Stop at a line whose fields may have slipped into other columns."""
+    width = len(grid.rows[header])
+    named = max(j for j, cell in enumerate(grid.rows[header]) if cell != "") + 1
+    short = [number for number, row in body.items() if len(row) < named]
+    # Some programs leave off every empty field at the end of a line.
+    trimmed = grid.sep != " " and 1 < len(short) < len(body) and all(r[-1] for r in body.values())
+    if trimmed:
+        grid.notes.append(
+            f"{len(short):,} lines, starting with line {short[0]}, have too few fields. "
+            "Their last columns were taken as empty."
+        )
+    for number, row in body.items():
+        if (len(row) < named and not trimmed) or (len(row) > width and _filled(row[named:])):
+            raise InputError(
+                f"Line {number} has {len(row)} field{'s' * (len(row) > 1)}, but line {header} has "
+                f"{width} column names. Give each line one field for each name, with quotes round "
+                f"a field that holds {quoted(grid.sep)}."
+            )
+
+
+def _allow_for_row_names(grid: Grid, header: int) -> None:
+    """R's write.table starts each row with its name, and gives that column no heading."""
+    names, rows = grid.rows[header], [row for number, row in grid.rows.items() if number > header]
+    longer = all(len(row) == len(names) + 1 for row in rows) and any(row[-1] for row in rows)
+    if grid.sep in (" ", "\t") and longer and len({row[0] for row in rows}) == len(rows):
+        names.insert(0, "")
 
 
 def _is_units(row: list[Cell], numeric: list[int]) -> bool:
