@@ -1,5 +1,6 @@
 """The network diagram and the effect plot."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]  # colour-blind safe
 _DASHES, _MARKERS = ["-", "--", "-.", ":"], "os^Dv"
 _FAINT = "#B8B8B8"
+
+
+def _short(name: object, width: int = 40) -> str:
+    """A name that leaves room for the plot. Its end is kept, since that is where a level goes."""
+    text = str(name)
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
 
 
 def _plain(text: object) -> str:
@@ -63,8 +70,9 @@ def network(fit: "Fit", ax: Axes | None, alpha: float) -> Axes:
     for height, p_value in zip(inputs, by_column, strict=True):
         node(0, height, *((ink, ink) if p_value < alpha else (ax.get_facecolor(), _FAINT)))
     node(2, 0.5, ax.get_facecolor())
-    ax.set_yticks(inputs, [_plain(name) for name in columns])
-    ax.set_xticks([0, 1, 2], ["inputs", "hidden nodes", _plain(fit._design.response)])
+    ax.set_yticks(inputs, [_plain(_short(name, 24)) for name in columns])
+    output = textwrap.fill(_short(fit._design.response), 20, break_on_hyphens=False)
+    ax.set_xticks([0, 1, 2], ["inputs", "hidden nodes", _plain(output)])
     ax.set(xlim=(-0.12, 2.12), ylim=(0, 1), frame_on=False)
     ax.tick_params(length=0)
     ax.grid(False)
@@ -97,22 +105,28 @@ def pce(
             x = np.arange(len(rows)) + 0.5 * (i + 0.5) / len(groups) - 0.25
             ax.vlines(x, rows["conf_low"], rows["conf_high"], color=colour)
             drawn += ax.plot(x, estimate, _MARKERS[i % len(_MARKERS)], color=colour)
-            ax.set_xticks(range(len(rows)), [_plain(label(value)) for value in rows["value"]])
+            ticks = [_short(label(value), 20) for value in rows["value"]]
+            crowded = len(ticks) * max(map(len, ticks)) > 36
+            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            ax.set_xticks(range(len(rows)), [_plain(tick) for tick in ticks], **slant)
             ax.set_xlim(-0.5, len(rows) - 0.5)
     ax.axhline(0, color=_FAINT, lw=0.8, zorder=1)
 
-    outcome = design.response if design.event is None else f"P({design.response} = {design.event})"
+    outcome = _short(design.response, 24)
+    if design.event is not None:
+        outcome = f"P({outcome} = {_short(design.event, 20)})"
     if levels is None:
         change = f"for a step of {_contrasts.default_step(design, name, step):+.3g}"
     else:
-        change = f"against {label(levels[0])}"
-    ax.set(xlabel=_plain(name), ylabel=_plain(f"Change in {outcome}\n{change}"))
+        change = f"against {_short(label(levels[0]), 24)}"
+    gap = " " if len(outcome) <= 20 else "\n"
+    ax.set(xlabel=_plain(_short(name)), ylabel=_plain(f"Change in{gap}{outcome}\n{change}"))
     if by:
         by = design.variable(by)
         show = label if design.variables[by] else "{:.4g}".format
-        legend = ax.legend(drawn, ["" for _ in drawn], title=_plain(by))
+        legend = ax.legend(drawn, ["" for _ in drawn], title=_plain(_short(by)))
         for text, (value, _) in zip(legend.get_texts(), groups, strict=True):
-            text.set_text(_plain(show(value)))  # set afterwards: a leading _ would hide the entry
+            text.set_text(_plain(_short(show(value))))  # set late: a leading _ would hide it
     if table["std_error"].isna().any():
         _note(ax, "No band: standard errors are withheld; see check()")
     return ax
