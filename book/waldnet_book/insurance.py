@@ -61,7 +61,9 @@ def diagram_agreement(fit: wn.Fit, figure: int) -> tuple[pd.Series, pd.Series]:
     marked = fit.wald_weights()["p_value"].to_numpy() < 0.05
     ours = np.column_stack([input_weights(marked, q), marked[-q:]])
     weights = max((ours[list(order)] == theirs for order in permutations(range(q))), key=np.sum)
-    inputs = (fit.wald("column")["p_value"] < 0.05) == (drawn["input_test"].dropna() == 1).to_numpy()
+    inputs = (fit.wald("column")["p_value"] < 0.05) == (
+        drawn["input_test"].dropna() == 1
+    ).to_numpy()
     return inputs, pd.Series(weights.ravel())
 
 
@@ -80,7 +82,9 @@ def judge(item: str, claims, evidence: str, better=None) -> None:
         ]
         caption += ", checked at the paper's optimum"
     table(frame, caption + ".", markup=True)
-    verdict = "Reproduced" if all(holds) else "Partly reproduced" if any(holds) else "Not reproduced"
+    verdict = (
+        "Reproduced" if all(holds) else "Partly reproduced" if any(holds) else "Not reproduced"
+    )
     name = item.lower().replace(" ", "-")
     glue(f"{name}-verdict", verdict)
     glue(f"{name}-evidence", _minus(evidence))
