@@ -36,7 +36,8 @@ class Check:
     findings : DataFrame
         A ``finding`` and its ``remedy`` for each problem, indexed by the check that found it:
         ``convergence``, ``definiteness``, ``separation``, ``conditioning``, ``redundancy``,
-        ``saturation``, ``rival optima``, ``score test``, ``disagreement``, ``variance`` or ``rows``.
+        ``saturation``, ``rival optima``, ``score test``, ``disagreement``, ``variance``
+        or ``rows``.
     """
 
     findings: pd.DataFrame

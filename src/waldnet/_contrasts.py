@@ -1,6 +1,6 @@
 """Effects of the original variables: which altered copies of the data to average and compare."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,27 @@ from waldnet._names import nearest, quoted
 from waldnet._network import Array
 
 GRID = 41
+_STACKED_ROWS = 20_000  # copies of a small data set are encoded together, which is faster
 
 
 def _average(design: Design, theta: Array, changes: Iterable[dict[str, Any]]) -> Smooth:
     """The mean prediction, in the response's units, under each change to the data."""
-
-    def encoded(change: dict[str, Any]) -> Array:
-        data = design.data.copy(deep=False)
-        for name, values in change.items():
-            data[name] = values
-        return design.encode(data)
-
-    values, jacobian = averages(theta, map(encoded, changes), design.family)
+    values, jacobian = averages(theta, _encoded(design, list(changes)), design.family)
     return Smooth(design.y_center + design.y_scale * values, design.y_scale * jacobian)
+
+
+def _encoded(design: Design, changes: list[dict[str, Any]]) -> Iterator[Array]:
+    """The inputs under each change: a value, or one for each row, of the same few variables."""
+    n = len(design.data)
+    together = max(1, _STACKED_ROWS // n)
+    for first in range(0, len(changes), together):
+        group = changes[first : first + together]
+        data = design.data.iloc[np.tile(np.arange(n), len(group))].copy(deep=False)
+        for name in group[0]:
+            values = [change[name] for change in group]
+            by_row = isinstance(values[0], np.ndarray)
+            data[name] = np.concatenate(values) if by_row else pd.Series(values).array.repeat(n)
+        yield from np.split(design.encode(data), len(group))
 
 
 def _observed(design: Design, name: str) -> Array:

@@ -19,6 +19,7 @@ from waldnet._search import subset
 STARTS = 5
 #: The null fit only has to predict, so its penalty is the test's own and not the user's.
 DECAY = {"gaussian": 0.01, "binomial": 0.1}
+MINOR = 1 / 3  # the weight of a direction that the network's own score lacks
 
 
 class _Null(NamedTuple):
@@ -63,15 +64,14 @@ def _unexplained(columns: Array, linear: Array, dictionary: Dictionary) -> tuple
 
 
 def _test(
-    main: Array,
-    wide: Array,
+    tiers: list[tuple[Array, float]],
     y: Array,
     family: str,
     null: _Null,
     known: Array,
     dictionary: Dictionary,
 ) -> Test:
-    """Do the null fit's residuals line up with the directions ``main`` and ``wide``?"""
+    """Do the null fit's residuals line up with some tiers of directions, each with its weight?"""
     n, binomial = len(y), family == "binomial"
     mean = expit(np.clip(null.eta, -12, 12)) if binomial else null.eta
     sd = np.sqrt(mean * (1 - mean)) if binomial else np.ones(n)
@@ -80,14 +80,10 @@ def _test(
     # Remove whatever a change of weights, or any function the dictionary can find, explains.
     basis = orthonormal(np.hstack([null.jacobian, known]) * sd[:, None])
     missed = dictionary.explain(errors, basis, sd) * sd[:, None]
-    if missed.size:
-        basis = np.hstack([basis, orthonormal(residual(basis, missed))])
+    basis = np.hstack([basis, orthonormal(_beyond(basis, missed))])
     errors = residual(basis, errors)
     if basis.shape[1] > 0.75 * n or not errors.std() > 1e-8:
         return WITHHELD
-    raw = np.hstack([main, wide]) * sd[:, None]
-    directions = residual(basis, raw)
-    directions[:, (directions**2).sum(axis=0) <= 1e-8 * (raw**2).sum(axis=0)] = 0.0
 
     if binomial:  # the mean fixes the variance and the kurtosis
         spread, kurtosis = np.ones(n), 1 / sd**2 - 6
@@ -95,23 +91,33 @@ def _test(
         leverage = np.minimum(np.einsum("ij,ij->i", basis, basis), 0.99)
         spread = np.sqrt(errors**2 / (1 - leverage) + 1e-12 * errors.var())
         kurtosis = np.full(n, -2.0)
-    scores = directions * spread[:, None]
-    first = orthonormal(scores[:, : main.shape[1]])
-    rest = scores[:, main.shape[1] :]
-    second = residual(first, rest)
-    second = orthonormal(second[:, (second**2).sum(axis=0) > 1e-8 * (rest**2).sum(axis=0)])
-    if first.shape[1] == 0:
+    whitened, weights = np.empty((n, 0)), np.empty(0)
+    for directions, weight in tiers:
+        scores = _beyond(basis, directions * sd[:, None]) * spread[:, None]
+        new = orthonormal(_beyond(whitened, scores))
+        whitened, weights = np.hstack([whitened, new]), np.append(weights, [weight] * new.shape[1])
+    if not weights.size:
         return WITHHELD
+    return _weighted_sum(whitened, errors / spread, kurtosis, weights)
 
-    # The wide directions together get the variance of one degree of freedom.
-    extra = second.shape[1]
-    weights = np.concatenate([np.ones(first.shape[1]), np.ones(extra) / np.sqrt(max(extra, 1))])
-    whitened = np.hstack([first, second])
-    total = weights @ (whitened.T @ (errors / spread)) ** 2
-    nominal = 2 * weights @ weights
+
+def _beyond(basis: Array, columns: Array) -> Array:
+    """The columns' residuals on an orthonormal basis, less those that are only rounding error."""
+    left = residual(basis, columns)
+    return left[:, (left**2).sum(axis=0) > 1e-8 * (columns**2).sum(axis=0)]
+
+
+def _weighted_sum(whitened: Array, errors: Array, kurtosis: Array, weights: Array) -> Test:
+    """A weighted sum of squared z statistics, moved and scaled to match a chi-squared."""
+    total, nominal = weights @ (whitened.T @ errors) ** 2, 2 * weights @ weights
     variance = max(nominal + kurtosis @ (whitened**2 @ weights) ** 2, nominal / 2)
     df = (weights @ weights) ** 3 / np.sum(weights**3) ** 2
     return chi_squared(max(0.0, df + (total - weights.sum()) * np.sqrt(2 * df / variance)), df)
+
+
+def _shared(directions: Array, weight: float) -> tuple[Array, float]:
+    """A tier whose directions together have the variance of one with this weight."""
+    return directions, weight / np.sqrt(max(directions.shape[1], 1))
 
 
 def _rescaled(X: Array, y: Array, family: str) -> tuple[Array, Array]:
@@ -128,16 +134,20 @@ def term_test(
     null = _fit_null(others, y, np.ones(size(others.shape[1], hidden)), family, rows, rng)
 
     linear = orthonormal(np.column_stack([np.ones(len(y)), others]))
-    trend = tested - residual(linear, tested)
+    trend = linear @ (linear.T @ tested)  # a difference would keep the term in its rounding
     dictionary = Dictionary(np.column_stack([others, null.eta, trend[:, :3]]), rows)
     left, used = _unexplained(np.hstack([tested, _curves(tested)]), linear, dictionary)
     u, curves = np.hsplit(left, [len(columns)])
     if not u.var(axis=0).max() > 1e-6:
         return WITHHELD
 
-    slopes = np.column_stack([np.ones(len(y)), null.nodes * (1 - null.nodes)])
-    main, wide = _products(u, slopes), np.hstack([curves, _products(u, others)])
-    return _test(main, wide, y, family, null, np.hstack([linear, used]), dictionary)
+    slopes = null.nodes * (1 - null.nodes) if others.size else np.ones((len(y), 1))
+    tiers = [
+        (_products(u, slopes), 1.0),
+        (np.hstack([u, curves]), MINOR),
+        _shared(_products(u, others), MINOR),
+    ]
+    return _test(tiers, y, family, null, np.hstack([linear, used]), dictionary)
 
 
 def interaction_test(
@@ -167,7 +177,8 @@ def interaction_test(
         Dictionary(X, rows, pair),
     )
     _, used = _unexplained(np.hstack([main, wide]), linear, dictionary)
-    return _test(main, wide, y, family, null, np.hstack([linear, used]), dictionary)
+    tiers = [(main, 1.0), _shared(wide, 1.0)]
+    return _test(tiers, y, family, null, np.hstack([linear, used]), dictionary)
 
 
 def _products(a: Array, b: Array) -> Array:

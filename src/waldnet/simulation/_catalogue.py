@@ -4,12 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+from waldnet.simulation._calibration import CALIBRATION
 from waldnet.simulation._paper import MAIN, POSITIVE_DEFINITE, POWER
 from waldnet.simulation._results import Results
 from waldnet.simulation._runner import execute
 from waldnet.simulation._study import choose
 
-STUDIES = {study.name: study for study in (MAIN, POSITIVE_DEFINITE, POWER)}
+STUDIES = {study.name: study for study in (MAIN, POSITIVE_DEFINITE, POWER, CALIBRATION)}
 
 
 def run_study(
