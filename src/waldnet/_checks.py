@@ -146,9 +146,7 @@ def _rivals(fit: "Fit") -> Iterator[Finding]:
         if levels is None:
             x = design.data[name].astype(float)
             at = np.minimum(x.quantile([0.02, 0.35, 0.65, 0.98]), x.max() - x.std())
-        ours, *theirs = (
-            _contrasts.pce(design, t, name, at, None, None)[1] for t in [fit._theta, *rivals]
-        )
+        ours, *theirs = _contrasts.pce_of_each(design, [fit._theta, *rivals], name, at)
         errors = _effects.standard_errors(ours.jacobian, fit._validity.covariance)
         if any((np.abs(other.values - ours.values) > 2 * errors).any() for other in theirs):
             differing.append(name)

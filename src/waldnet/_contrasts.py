@@ -108,10 +108,10 @@ def partial_dependence(
     return _labels(points, held), _average(design, theta, changes)
 
 
-def pce(
-    design: Design, theta: Array, name: str, at: Any, step: float | None, by: str | None
-) -> tuple[pd.DataFrame, Smooth]:
-    """Equation 7: a step up from each value, or each level against the reference."""
+def _steps(
+    design: Design, name: str, at: Any, step: float | None, by: str | None
+) -> tuple[pd.DataFrame, list[list[dict[str, Any]]]]:
+    """The rows' labels, and the changes to the data after and before each row's step."""
     levels, step = design.variables[name], default_step(design, name, step)
     points, held = _points(design, name, at, step), conditions(design, name, by)
     if levels is None:
@@ -119,11 +119,23 @@ def pce(
     else:
         end = points = points[1:] if at is None else points
         start = levels[:1] * len(points)
-    after, before = (
-        _average(design, theta, ({**h, name: value} for h in held for value in values))
-        for values in (end, start)
-    )
-    return _labels(points, held), after.minus(before)
+    changes = [[{**h, name: value} for h in held for value in values] for values in (end, start)]
+    return _labels(points, held), changes
+
+
+def pce(
+    design: Design, theta: Array, name: str, at: Any, step: float | None, by: str | None
+) -> tuple[pd.DataFrame, Smooth]:
+    """Equation 7: a step up from each value, or each level against the reference."""
+    labels, (after, before) = _steps(design, name, at, step, by)
+    return labels, _average(design, theta, after).minus(_average(design, theta, before))
+
+
+def pce_of_each(design: Design, thetas: list[Array], name: str, at: Any) -> list[Smooth]:
+    """Equation 7 under each of several sets of weights, on the network's own scale."""
+    after, before = (list(_encoded(design, c)) for c in _steps(design, name, at, None, None)[1])
+    family = design.family
+    return [averages(t, after, family).minus(averages(t, before, family)) for t in thetas]
 
 
 def average_effect(design: Design, theta: Array, name: str) -> tuple[list[str], Smooth]:

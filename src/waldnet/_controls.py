@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from waldnet._network import Array, Index
 
@@ -40,6 +39,12 @@ def residual(basis: Array, columns: Array) -> Array:
     return columns - basis @ (basis.T @ columns)
 
 
+def _midranks(column: Array) -> Array:
+    """How many values lie below each, counting ties (and itself) as halves."""
+    _, position, counts = np.unique(column, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[position]
+
+
 class Dictionary:
     """Candidate functions: every product of two simple functions of one covariate each.
 
@@ -66,9 +71,7 @@ class Dictionary:
     @staticmethod
     def _evaluate(factors: Sequence[tuple[int, int]], covariates: Array) -> Array:
         n = len(covariates)
-        angles = {
-            j: np.pi * (rankdata(covariates[:, j]) - 0.5) / n for j in {j for j, w in factors if w}
-        }
+        angles = {j: np.pi * _midranks(covariates[:, j]) / n for j in {j for j, w in factors if w}}
         values = np.ones((len(factors), n))
         for value, (j, wave) in zip(values, factors, strict=True):
             if j >= 0:
