@@ -166,6 +166,22 @@ def test_numbers_that_may_be_codes_or_identifiers_are_noted(read):
     assert read(column("850", "999", "1200"), "cost ~ n").notes == []
 
 
+@pytest.mark.parametrize(
+    ("end", "note"),
+    [
+        ("Summe,23,15", "'cost', the last number is the sum"),
+        (",23,15", "'cost', the last number is the sum"),
+        ("Mean,4.6,3\nSD,3.0,1.6", "Line 7 starts with 'Mean'"),
+        ("North Total,7,6\nf,2,2", "Line 7 starts with 'North Total'"),
+        ("Average,7,6\nAverage,2,2", None),
+        ("Max,22,14", None),
+    ],
+)
+def test_rows_that_may_be_summaries_are_noted(read, end, note):
+    notes = read(f"who,cost,x\na,1,2\nb,4,1\nc,3,5\nd,9,3\ne,6,4\n{end}", "cost ~ x").notes
+    assert note in notes[0] if note else notes == []
+
+
 def test_names_that_differ_in_case_stay_apart(read):
     data = read("cost,x,X\n1,2,3\n4,5,7\n7,9,8\n", "cost ~ X").data
     assert data.columns.tolist() == ["cost", "x", "X"] and data["X"].tolist() == [3, 7, 8]

@@ -25,6 +25,7 @@ from waldnet._names import listed, quoted
 _SAMPLE = 200  # rows from which the layout is judged
 _CODES = [99, 999, 9999, 99999]  # with either sign, these often stand for a missing value
 _TOTAL = re.compile(r"(grand |overall )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(sub-?|.+ )?total:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,12 @@ def _doubts(numbers: pd.Series, *, named: bool) -> Iterator[str]:
                 f"In column {name}, {label(code)} lies far from the other values and was used as "
                 f"a number. If it is a code, give --missing {label(code)}."
             )
+    above, last = numbers.iloc[:-1], numbers.iloc[-1:].sum()
+    if above.nunique() > 3 and abs(last - above.sum()) < 1e-5 * abs(last) and last > above.max():
+        yield (
+            f"In column {name}, the last number is the sum of the others and was used as data. "
+            "If its row is a total, remove it."
+        )
     if not named and len(numbers) > 2 and (numbers.diff().iloc[1:] == 1).all():
         yield f"Column {name} counts the rows. If it is an identifier, leave it out of the formula."
 
@@ -248,6 +255,7 @@ def _body(grid: Grid, header: int, names: dict[int, str]) -> dict[int, list[Cell
 
     if grid.sep:
         _check_lengths(grid, header, body)
+    _note_summaries(grid, body)
     unnamed = {
         j + 1
         for row in body.values()
@@ -257,6 +265,19 @@ def _body(grid: Grid, header: int, names: dict[int, str]) -> dict[int, list[Cell
     }
     grid.notes.extend(f"Column {j} has no name, and was left out." for j in sorted(unnamed))
     return body
+
+
+def _note_summaries(grid: Grid, body: dict[int, list[Cell]]) -> None:
+    """A row that reads like a summary, but has others below it, may still be data."""
+    firsts = {number: str(_filled(row)[0]) for number, row in body.items()}
+    counts = Counter(firsts.values())
+    for number, text in firsts.items():
+        if _SUBTOTAL.fullmatch(text) or (counts[text] == 1 and _TOTAL.fullmatch(text)):
+            grid.notes.append(
+                f"{grid.place(number).capitalize()} starts with {quoted(text)} and was used as "
+                "data. Remove any rows that summarise others."
+            )
+            return
 
 
 def _check_lengths(grid: Grid, header: int, body: dict[int, list[Cell]]) -> None:
