@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"]  # colour-blind safe
 _DASHES, _MARKERS = ["-", "--", "-.", ":"], "os^Dv"
 _FAINT = "#B8B8B8"
+_SLANT: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
 def _short(name: object, width: int = 40) -> str:
@@ -107,7 +108,7 @@ def pce(
             drawn += ax.plot(x, estimate, _MARKERS[i % len(_MARKERS)], color=colour)
             ticks = [_short(label(value), 20) for value in rows["value"]]
             crowded = len(ticks) * max(map(len, ticks)) > 36
-            slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            slant = _SLANT if crowded else {}
             ax.set_xticks(range(len(rows)), [_plain(tick) for tick in ticks], **slant)
             ax.set_xlim(-0.5, len(rows) - 0.5)
     ax.axhline(0, color=_FAINT, lw=0.8, zorder=1)

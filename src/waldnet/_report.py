@@ -20,7 +20,8 @@ from waldnet._selection import select_hidden
 MOST_HIDDEN = 5
 FOLDS = 5
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 
 def quietly(function: Callable[_P, _T]) -> Callable[_P, _T]:
