@@ -64,4 +64,4 @@ CELLS = [
 ]
 
 if __name__ == "__main__":
-    common.main("stopping", measure, {"cells": CELLS, "replicates": 100}, uses_r=True)
+    common.main("stopping", measure, {"cells": CELLS, "replicates": 180}, uses_r=True)
