@@ -39,6 +39,7 @@ sphinx:
     nb_render_markdown_format: myst
     napoleon_use_ivar: true
     napoleon_use_rtype: false
+    html_context: {default_mode: auto}
     html_theme_options:
       home_page_in_toc: true
       search_bar_text: Search this book

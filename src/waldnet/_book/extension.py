@@ -1,9 +1,10 @@
-"""The book's Sphinx extension: MathJax on every page, and the commands' help as a directive."""
+"""The book's Sphinx extension: the pages' scripts, and the commands' help as a directive."""
 
 import argparse
 import re
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -25,8 +26,15 @@ class CommandHelp(SphinxDirective):
         return [nodes.literal_block(text, text, language="text")]
 
 
+def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """Jupyter Book adds its live-code loader even when it is off, and twice, which is an error."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename} {s.attributes.get('body')}"]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("command-help", CommandHelp)
+    app.connect("html-page-context", _drop_thebe, priority=900)
     # Sphinx would leave MathJax off a page whose only maths is in a table or a caption.
     app.set_html_assets_policy("always")
     return {"parallel_read_safe": True}
