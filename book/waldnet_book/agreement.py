@@ -123,6 +123,12 @@ def count(rows: pd.DataFrame) -> str:
     return f"{rows['agrees'].sum():,} of {len(rows):,}"
 
 
+def claims(checks: dict[str, tuple[str, pd.Series]]) -> pd.DataFrame:
+    """A table of the paper's claims, each given with how it is checked and where it holds."""
+    rows = [(claim, how, f"{held.sum()} of {len(held)}") for claim, (how, held) in checks.items()]
+    return pd.DataFrame(rows, columns=["the paper's claim", "our check", "holds in"])
+
+
 def symbol(parameter: str) -> str:
     """A weight's name in the tables, such as ``omega_2_1``, as maths."""
     letter, *subscripts = parameter.split("_")
