@@ -1,10 +1,13 @@
 """What the chapters on the insurance data share: the paper's fit, and checks of its claims."""
 
 import re
-from itertools import permutations
+from itertools import permutations, product
 
+import autograd
+import autograd.numpy as anp
 import numpy as np
 import pandas as pd
+from autograd.scipy.special import expit
 
 import waldnet as wn
 from waldnet_book import glue, published, table
@@ -65,6 +68,23 @@ def diagram_agreement(fit: wn.Fit, figure: int) -> tuple[pd.Series, pd.Series]:
         drawn["input_test"].dropna() == 1
     ).to_numpy()
     return inputs, pd.Series(weights.ravel())
+
+
+def gap_between_sexes(fit: wn.Fit, dummy: str) -> float:
+    """Men's effect of a dummy less women's, over the delta-method standard error of that gap."""
+    q, factor = fit.hidden, dummy.partition("[")[0]
+    reference = fit.X.assign(**dict.fromkeys(fit.X.filter(like=factor), 0))
+
+    def gap(theta):
+        omega, gamma, total = anp.reshape(theta[: -q - 1], (q, -1)), theta[-q:], 0
+        for level, male in product((0, 1), repeat=2):
+            X = reference.assign(**{dummy: level, "sex[male]": male}).to_numpy(dtype=float)
+            nodes = expit(omega[:, 0] + anp.dot(X, omega[:, 1:].T))
+            total += (-1) ** (level + male) * anp.mean(anp.dot(nodes, gamma))
+        return total
+
+    value, gradient = autograd.value_and_grad(gap)(fit.weights.to_numpy())
+    return value / np.sqrt(gradient @ fit.covariance.to_numpy() @ gradient)
 
 
 def judge(item: str, claims, evidence: str, better=None) -> None:
