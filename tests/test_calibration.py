@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 from waldnet.simulation import _calibration, load_results
 from waldnet.simulation._situations import SITUATIONS
@@ -15,7 +16,7 @@ def test_a_design_is_as_labelled(name):
 
     def changed(*names):
         mean = np.asarray(design.mean(data.assign(**{name: other[name] for name in names})))
-        return mean if design.noise else np.log(mean / (1 - mean))
+        return mean if design.noise else logit(mean.clip(1e-12, 1 - 1e-12))
 
     def interaction(a, b):
         return np.abs(changed(a, b) - changed(a) - changed(b) + changed()).max()

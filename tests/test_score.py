@@ -32,12 +32,12 @@ def test_a_dummy_alone_is_nearly_welchs_test():
     assert (ours.statistic, ours.df) == (pytest.approx(welch, rel=0.01), 1)
 
 
-def rejections(draw, replicates, pair=None):
+def rejections(draw, replicates, pair=None, hidden=2):
     count = 0
     for seed in range(replicates):
         data, rng = draw(seed), np.random.default_rng(seed)
         X, y = data.drop(columns="y").to_numpy(), data["y"].to_numpy(dtype=float)
-        rest = 2, "binomial" if data["y"].nunique() == 2 else "gaussian", rng
+        rest = hidden, "binomial" if data["y"].nunique() == 2 else "gaussian", rng
         test = (
             _score.interaction_test(X, y, pair, *rest)
             if pair
@@ -69,6 +69,14 @@ def test_the_level_holds_when_the_term_is_a_curved_function_of_another(simulate)
         return simulate(lambda x: x.x2**2, 300, seed).assign(x1=lambda d: d.x2**2 + d.x1 / 2)
 
     assert_level(rejections(draw, 150), 150)
+
+
+def test_many_rows_do_not_turn_a_small_misfit_into_an_effect(simulate):
+    def draw(seed):
+        data = simulate(lambda x: x.x2 + np.sin(2 * x.x3), 4000, seed)
+        return data.assign(x1=lambda d: np.sin(2 * d.x3) + d.x1 / 2)
+
+    assert_level(rejections(draw, 50, hidden=1), 50)
 
 
 @pytest.mark.parametrize("mean", [lambda x: x.x2 + x.x1**2 / 4, lambda x: x.x1 * x.x2 / 2])

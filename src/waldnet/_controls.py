@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from waldnet._network import Array, Index
 
 _SHORTLIST = 30  # candidates that are examined exactly at each step
 _MOST = 40  # functions chosen for one residual
 _WAVES = 4
+_SPLINES = 3  # covariates that get a whole spline
 
 
 def standardised(columns: Array) -> Array:
@@ -78,11 +80,23 @@ class Dictionary:
                 value[:] = np.cos(wave * angles[j]) if wave else covariates[:, j]
         return values.T
 
-    def explain(self, target: Array, basis: Array, weight: Array | None = None) -> Array:
+    def _spline(self, j: int) -> Array:
+        """Hinges in one covariate: more for more rows, at quantiles that reach into its tails."""
+        column = self._covariates[:, [j]]
+        count = min(round(len(column) ** (1 / 3)), 20)
+        reach = np.sqrt(count / 3)
+        knots = np.unique(np.quantile(column, ndtr(np.linspace(-reach, reach, count))))
+        return np.maximum(column - knots, 0)
+
+    def explain(
+        self, target: Array, basis: Array, weight: Array | None = None, splines: bool = False
+    ) -> Array:
         """The functions that predict ``target`` beyond ``basis``, evaluated at every row.
 
         One is added while its squared t ratio exceeds 2 log(candidates), about the largest that
         noise would give. Candidates are multiplied by ``weight``, as the other two already are.
+        Many terms too small to be chosen can add up, so ``splines`` adds a whole spline in the
+        first few covariates that were.
         """
         simple = self._simple
         weighted = simple if weight is None else simple * weight[self._rows, None]
@@ -106,4 +120,5 @@ class Dictionary:
             basis, left = np.hstack([basis, new]), residual(new, left)
             chosen += [self._factors[a[best]], self._factors[b[best]]]
         values = self._evaluate(chosen, self._covariates)
-        return values[:, ::2] * values[:, 1::2]
+        curved = [j for j in dict(chosen) if splines and (j, 1) in self._factors][:_SPLINES]
+        return np.hstack([values[:, ::2] * values[:, 1::2], *map(self._spline, curved)])

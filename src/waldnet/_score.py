@@ -54,11 +54,13 @@ def _curves(columns: Array) -> Array:
     return np.hstack([np.exp(-(columns**2) / 2), columns * np.exp(-(columns**2))])
 
 
-def _unexplained(columns: Array, linear: Array, dictionary: Dictionary) -> tuple[Array, Array]:
+def _unexplained(
+    columns: Array, linear: Array, dictionary: Dictionary, splines: bool
+) -> tuple[Array, Array]:
     """Each column less its prediction from the dictionary, and the functions that predicted."""
     left, used = np.empty_like(columns), [columns[:, :0]]
     for j, column in enumerate(columns.T):
-        used.append(dictionary.explain(column, linear))
+        used.append(dictionary.explain(column, linear, splines=splines))
         left[:, j] = residual(orthonormal(np.hstack([linear, used[-1]])), column)
     return left, np.hstack(used)
 
@@ -136,7 +138,7 @@ def term_test(
     linear = orthonormal(np.column_stack([np.ones(len(y)), others]))
     trend = linear @ (linear.T @ tested)  # a difference would keep the term in its rounding
     dictionary = Dictionary(np.column_stack([others, null.eta, trend[:, :3]]), rows)
-    left, used = _unexplained(np.hstack([tested, _curves(tested)]), linear, dictionary)
+    left, used = _unexplained(np.hstack([tested, _curves(tested)]), linear, dictionary, True)
     u, curves = np.hsplit(left, [len(columns)])
     if not u.var(axis=0).max() > 1e-6:
         return WITHHELD
@@ -176,7 +178,7 @@ def interaction_test(
         orthonormal(np.column_stack([np.ones(len(y)), X])),
         Dictionary(X, rows, pair),
     )
-    _, used = _unexplained(np.hstack([main, wide]), linear, dictionary)
+    _, used = _unexplained(np.hstack([main, wide]), linear, dictionary, False)
     tiers = [(main, 1.0), _shared(wide, 1.0)]
     return _test(tiers, y, family, null, np.hstack([linear, used]), dictionary)
 

@@ -80,8 +80,9 @@ class Summary:
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
+            wrap = "normal" if tag == "th" else "nowrap"
             inner = "".join(
-                f'<{tag} style="text-align:{"right" if j > 1 else "left"};white-space:nowrap;'
+                f'<{tag} style="text-align:{"right" if j > 1 else "left"};white-space:{wrap};'
                 f'padding:.2em .5em">{escaped(cell)}</{tag}>'
                 for j, cell in enumerate(cells)
             )

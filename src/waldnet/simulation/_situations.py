@@ -112,6 +112,15 @@ def _counts(x: pd.DataFrame) -> Any:
     return np.exp(1 + x.x2 / 2 + x.x3 / 3 + x.x4 / 20)
 
 
+def _positive(rng: Generator, n: int) -> pd.DataFrame:
+    return _frame(rng.gamma(3, 1 / 3, (n, 5))).assign(x1=lambda x: x.x1 * x.x2 / x.x3)
+
+
+def _discrete(rng: Generator, n: int) -> pd.DataFrame:
+    x = _INDEPENDENT(rng, n).assign(x2=rng.integers(-4, 5, n), x3=rng.integers(0, 2, n))
+    return x.assign(x1=np.array(list("abc"))[np.digitize(x.x1 + abs(x.x2) / 2, [0.5, 1.5])])
+
+
 @cache
 def _insurance() -> pd.DataFrame:
     return load_insurance()
@@ -130,6 +139,16 @@ _PAIR, _SEEN = ("x2", "x3"), {"band": "x2", "checked": True}
 _LINEAR = Situation("linear", _linear, active=None, size="spare")
 _CURVED = Situation("curved", _curved, hidden=3, additive=_PAIR)
 _NETWORK = _paper("5-1", 2)
+_BINARY = Situation(
+    "binary, from a network with 2 nodes",
+    _two_nodes,
+    noise=None,
+    n=1000,
+    additive=_PAIR,
+    size="right",
+    band="x2",
+    checked=True,
+)
 
 
 def _curved_with(about: str, **changes: Any) -> Situation:
@@ -171,16 +190,8 @@ SITUATIONS: dict[str, Situation] = {
     "u-shape": Situation(
         "linear plus 0.15 x1²", lambda x: _linear(x) + 0.15 * x.x1**2, idle=None, active="x1"
     ),
-    "binary": Situation(
-        "binary, from a network with 2 nodes",
-        _two_nodes,
-        noise=None,
-        n=1000,
-        additive=_PAIR,
-        size="right",
-        band="x2",
-        checked=True,
-    ),
+    "binary": _BINARY,
+    "binary-n5000": replace(_BINARY, n=5000, additive=None, checked=False),
     "binary-linear": Situation(
         "binary, log-odds linear + 0.4 x4",
         lambda x: expit(_linear(x) + 0.4 * x.x4),
@@ -246,31 +257,30 @@ SITUATIONS: dict[str, Situation] = {
         additive=None,
         interacting=_PAIR,
     ),
-    # These six played no part in the design of the score test.
-    "unseen-step": Situation(
+    "step": Situation(
         "a unit step at x2 = 0, plus x3 / 2 + x4 / 10, x1 a dummy that follows x2",
         lambda x: (x.x2 > 0) + x.x3 / 2 + x.x4 / 10,
         _with_x1(lambda rng, x: rng.binomial(1, expit(2 * x.x2))),
         additive=_PAIR,
     ),
-    "unseen-kink": Situation(
+    "kink": Situation(
         "max(x2, x3) + x4 / 10, x1 = |x2 - x3| + noise",
         lambda x: np.maximum(x.x2, x.x3) + x.x4 / 10,
         _with_x1(lambda rng, x: abs(x.x2 - x.x3) + x.x1),
         hidden=3,
         additive=("x3", "x4"),
     ),
-    "unseen-counts": Situation(
+    "counts": Situation(
         "Poisson counts, log-mean 1 + x2 / 2 + x3 / 3 + x4 / 20, x1 a count that follows x2",
         _counts,
         _with_x1(lambda rng, x: rng.poisson(np.exp(x.x2 / 2))),
         lambda rng, x: rng.poisson(_counts(x)) - _counts(x),
         n=300,
     ),
-    "unseen-wide": _curved_with(
+    "wide": _curved_with(
         "15 covariates, all correlations 0.3", covariates=_normal(15, 0.3), n=400, hidden=2
     ),
-    "unseen-binary": Situation(
+    "binary-product": Situation(
         "binary, log-odds x2 x3 + x4 / 2, x1 = |x2| + noise",
         lambda x: expit(x.x2 * x.x3 + x.x4 / 2),
         _with_x1(lambda rng, x: abs(x.x2) + x.x1 / 2),
@@ -278,10 +288,44 @@ SITUATIONS: dict[str, Situation] = {
         n=250,
         hidden=3,
     ),
-    "unseen-large": _curved_with(
+    "dependent-large": _curved_with(
         "x1 = sin(2 x3) + noise",
         covariates=_with_x1(lambda rng, x: np.sin(2 * x.x3) + x.x1 / 2),
         n=3000,
         hidden=1,
+    ),
+    # These played no part in the design of the score test. Rename them if they ever do.
+    "unseen-ratio": Situation(
+        "gamma covariates, log(x2) - log(x3) + x4 / 10, x1 = x2 / x3 times noise",
+        lambda x: np.log(x.x2 / x.x3) + x.x4 / 10,
+        _positive,
+        n=1000,
+        additive=_PAIR,
+    ),
+    "unseen-discrete": Situation(
+        "x2² / 10 + x3 + x4 / 10, x2 a whole number, x3 a dummy, x1 a factor that follows |x2|",
+        lambda x: x.x2**2 / 10 + x.x3 + x.x4 / 10,
+        _discrete,
+        additive=_PAIR,
+    ),
+    "unseen-clusters": Situation(
+        "two clusters of covariates, tanh(x2) + cos(x3) + x4 / 20, error SD exp(x5 / 4) / 2",
+        lambda x: np.tanh(x.x2) + np.cos(x.x3) + x.x4 / 20,
+        lambda rng, n: _INDEPENDENT(rng, n) + rng.choice([-1.5, 1.5], (n, 1)),
+        _errors(lambda x: np.exp(x.x5 / 4) / 2),
+        n=2000,
+    ),
+    "unseen-binary": Situation(
+        "binary, complementary log-log curved - 1, x1 = exp(x3 / 2) + noise",
+        lambda x: 1 - np.exp(-np.exp(_curved(x) - 1)),
+        _with_x1(lambda rng, x: np.exp(x.x3 / 2) + x.x1 / 2),
+        noise=None,
+        n=1000,
+    ),
+    "unseen-outliers": _curved_with(
+        "3 % of errors ten times as large, x1 a dummy that is 1 in a tenth of the rows",
+        covariates=_with_x1(lambda rng, x: rng.binomial(1, 0.1, len(x))),
+        noise=lambda rng, x: rng.normal(0, np.where(rng.random(len(x)) < 0.03, 5, 0.5)),
+        n=300,
     ),
 }
