@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.stats.proportion import proportions_ztest
-
 from waldnet_book import agreement, published, results
 
 
