@@ -173,11 +173,11 @@ def test_a_replicate_has_one_thread():
         ("main", {"starts": 2.5}, "starts must be"),
         ("main", {"jobs": 0}, "jobs"),
         ("main", {"hidden": [3]}, "hidden cannot be 3"),
-        ("main", {"sizes": [40]}, "sizes must be a whole number of at least 50"),
+        ("main", {"sizes": [40]}, "sizes must be a whole number, 50 or more"),
         ("main", {"sizes": [500, 500]}, "each once"),
         ("main", {"scenarios": []}, "at least one value"),
         ("power", {"effects": ["large"]}, "effects must be a finite number"),
-        ("positive-definite", {"decays": [-1]}, "decays must be a finite number of at least 0"),
+        ("positive-definite", {"decays": [-1]}, "decays must be 0 or more"),
     ],
 )
 def test_bad_parameters_are_refused_before_anything_is_written(tmp_path, study, options, message):

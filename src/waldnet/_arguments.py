@@ -21,7 +21,12 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def number(name: str, value: Any, wanted: str, valid: Callable[[float], bool]) -> float:
+def number(
+    name: str,
+    value: Any,
+    wanted: str = "a finite number",
+    valid: Callable[[float], bool] = math.isfinite,
+) -> float:
     """A finite number that passes ``valid``, which ``wanted`` describes."""
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and valid(value)):

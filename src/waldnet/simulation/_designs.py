@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.special import expit
 
 from waldnet import _network
+from waldnet._arguments import number, whole
 from waldnet._datasets import root
-from waldnet.simulation._study import choose, finite, whole
+from waldnet.simulation._study import choose
 
 SCENARIOS = ("5-1", "3-3")
 HIDDEN = (2, 4, 6)
@@ -62,7 +63,7 @@ def truth(scenario: str, q: int, effect: float | None = None) -> tuple[np.ndarra
     """A design's weights and error standard deviation."""
     choose("scenario", [scenario], SCENARIOS)
     choose("q", [whole("q", q, 1)], HIDDEN)
-    theta, sigma = _truth(scenario, q, None if effect is None else finite("effect", effect))
+    theta, sigma = _truth(scenario, q, None if effect is None else number("effect", effect))
     return theta.copy(), sigma
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from waldnet import _derivatives, _inference, _network, _optimise, symmetry
+from waldnet._arguments import number, whole
 from waldnet.simulation import _summaries
 from waldnet.simulation._designs import COVARIATES, HIDDEN, SCENARIOS, sample, truth, weight_names
-from waldnet.simulation._study import Cell, Record, Study, choose, finite, whole
+from waldnet.simulation._study import Cell, Record, Study, choose
 
 P = len(COVARIATES)
 DECAY = 0.01
@@ -109,11 +110,15 @@ def _cells(scenarios: Sequence[str], hidden: Sequence[int], sizes: Sequence[int]
 
 
 def _power_cells(effects: Sequence[float], **grid: Sequence) -> list[Cell]:
-    return [cell | {"effect": finite("effects", e)} for cell in _cells(**grid) for e in effects]
+    return [cell | {"effect": number("effects", e)} for cell in _cells(**grid) for e in effects]
 
 
 def _definiteness_cells(decays: Sequence[float], **grid: Sequence) -> list[Cell]:
-    return [{"decay": finite("decays", d, 0)} | cell for d in decays for cell in _cells(**grid)]
+    return [
+        {"decay": number("decays", d, "0 or more", lambda x: x >= 0)} | cell
+        for d in decays
+        for cell in _cells(**grid)
+    ]
 
 
 def _well_identified(cell: Cell) -> bool:

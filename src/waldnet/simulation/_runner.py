@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from waldnet._arguments import whole
 from waldnet._datasets import root
 from waldnet._errors import InputError
 from waldnet.simulation import _checkpoint, _machine, _results, _workers
 from waldnet.simulation._results import Results
-from waldnet.simulation._study import Cell, Study, cell_key, generator, whole
+from waldnet.simulation._study import Cell, Study, cell_key, generator
 
 BATCH = 25
 """Replicates computed and stored at a time. Checkpoints depend on it."""

@@ -5,12 +5,12 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from waldnet._arguments import whole
 from waldnet._errors import InputError
 
 Cell = dict[str, Any]
@@ -86,22 +86,6 @@ def choose(name: str, values: Iterable[Any], allowed: Iterable[Any]) -> None:
     for value in values:
         if value not in options:
             raise InputError(f"{name} cannot be {value!r}. Use {', '.join(map(str, options))}.")
-
-
-def whole(name: str, value: Any, least: int) -> int:
-    """The value, if it is a whole number that is large enough."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-def finite(name: str, value: Any, least: float = -math.inf) -> float:
-    """The value, if it is a finite number that is large enough."""
-    number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not number or float(value) < least:
-        bound = f" of at least {least}" if math.isfinite(least) else ""
-        raise InputError(f"{name} must be a finite number{bound}, not {value!r}.")
-    return float(value)
 
 
 def _as_list(name: str, given: Any) -> list[Any]:
