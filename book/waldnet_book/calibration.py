@@ -20,3 +20,8 @@ def with_error(rows: pd.DataFrame, column: str = "rate") -> pd.Series:
     """Percentages as text, each with its Monte Carlo standard error in brackets."""
     percent = (100 * rows[[column, f"{column}_mc"]]).map("{:.1f}".format)
     return percent[column] + "\N{NO-BREAK SPACE}(" + percent[f"{column}_mc"] + ")"
+
+
+def listed(shares: pd.Series) -> str:
+    """Each label with its percentage, for a sentence."""
+    return ", ".join(f"{name} ({100 * x:.1f}\N{NO-BREAK SPACE}%)" for name, x in shares.items())
