@@ -22,6 +22,12 @@ def with_error(rows: pd.DataFrame, column: str = "rate") -> pd.Series:
     return percent[column] + "\N{NO-BREAK SPACE}(" + percent[f"{column}_mc"] + ")"
 
 
-def listed(shares: pd.Series) -> str:
-    """Each label with its percentage, for a sentence."""
-    return ", ".join(f"{name} ({100 * x:.1f}\N{NO-BREAK SPACE}%)" for name, x in shares.items())
+def quoted(row: pd.Series, column: str = "rate") -> str:
+    """One row's percentage and its Monte Carlo standard error, for a sentence."""
+    text = f"{100 * row[column]:.1f} % (SE {100 * row[f'{column}_mc']:.1f})"
+    return text.replace(" %", "\N{NO-BREAK SPACE}%").replace("SE ", "SE\N{NO-BREAK SPACE}")
+
+
+def listed(rows: pd.DataFrame) -> str:
+    """Each design with its rate, for a sentence."""
+    return ", ".join(f"{name} at {quoted(row)}" for name, row in rows.iterrows()) or "no design"
