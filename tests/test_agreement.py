@@ -100,3 +100,31 @@ def test_tables_keep_their_order_and_mark_disagreements():
 def test_a_claim_is_shown_with_the_count_of_cases_in_which_it_holds():
     shown = agreement.claims({"It rises": ("by eye", pd.Series([True, False, True]))})
     assert shown.to_numpy().tolist() == [["It rises", "by eye", "2 of 3"]]
+
+
+def test_a_claim_holds_only_if_it_was_tried_and_never_failed():
+    cases = {"all": [True, True], "some": [True, False], "none tried": []}
+    checks = {name: ("", pd.Series(held, dtype=bool)) for name, held in cases.items()}
+    assert agreement.holding(checks) == [True, False, False]
+
+
+def test_every_table_and_figure_is_counted_once():
+    names = [*agreement.verdicts(aligned=False), *agreement.INSURANCE_VERDICTS]
+    paper = [f"table-{k}" for k in range(1, 10)] + [f"figure-{k}" for k in range(1, 11)]
+    assert sorted(names) == sorted(paper)
+
+
+@pytest.mark.parametrize(
+    ("claims", "name", "column"),
+    [
+        (agreement.power_claims, "power", "power"),
+        (agreement.box_claims, "estimation", "mean"),
+        (agreement.box_claims, "omega_2_1", "estimate"),
+        (agreement.definite_claims, "positive_definite", "percent"),
+    ],
+)
+def test_the_claims_about_a_figure_can_fail(claims, name, column, monkeypatch):
+    before = sum(agreement.holding(claims()))
+    spoilt = results(name).assign(**{column: 0.5})
+    monkeypatch.setattr(agreement, "results", lambda n: spoilt if n == name else results(n))
+    assert sum(agreement.holding(claims())) < before

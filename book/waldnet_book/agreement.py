@@ -21,6 +21,15 @@ TARGET = 0.95
 REPLICATES = 1000
 """Behind each of the paper's numbers."""
 DESIGN = ["scenario", "q", "n"]
+INSURANCE_VERDICTS = {
+    **dict.fromkeys(["table-1", "table-2"], "Reproduced"),
+    **dict.fromkeys(["figure-1", "figure-2", "figure-3", "figure-6", "figure-9"], "Reproduced"),
+    **dict.fromkeys(["figure-7", "figure-8"], "Partly reproduced"),
+}
+"""What the insurance chapters find, for the scorecard's count: it cannot afford their fits."""
+
+Claims = dict[str, tuple[str, pd.Series]]
+"""Each claim about a figure, with how it is checked and whether it holds in each case."""
 
 
 def judge(paper, ours, error, digits: int) -> pd.DataFrame:
@@ -107,6 +116,114 @@ def positive_definite(ours: pd.DataFrame | None = None, column: str = "percent")
     return both[keys].assign(quantity="percent").join(judge(paper, found, error, 1))
 
 
+def power_claims(column: str = "power") -> Claims:
+    """Figure 4. ``column`` chooses the aligned or the unaligned rates."""
+    curves = results("power")
+    null = curves.query("effect == 0 and not (scenario == '3-3' and q == 4 and n < 2000)")
+    average = curves.query("effect > 0").groupby([*DESIGN, "test"])[column].mean()
+    by_n, by_q, by_test = (average.unstack(name) for name in ("n", "q", "test"))
+    return {
+        "With no effect the rate is near 0.05, unless $N < q$ and $n$ is small": (
+            "within three Monte Carlo errors, leaving out 3-3, $q = 4$, $n < 2000$",
+            (null[column] - 0.05).abs() <= LIMIT * np.sqrt(0.05 * 0.95 / null["used"]),
+        ),
+        "Power approaches one": (
+            "above 0.99 at an effect of 1",
+            curves.query("effect == 1")[column] > 0.99,
+        ),
+        "It rises faster in larger samples": (
+            "average power rises with $n$",
+            by_n.diff(axis=1).min(axis=1) > 0,
+        ),
+        "It rises more slowly with more nodes": (
+            "average power is lower at $q = 4$",
+            by_q[4] < by_q[2],
+        ),
+        "The multiple-parameter test gains power sooner": (
+            "its average power is higher",
+            by_test["multiple"] > by_test["single"],
+        ),
+    }
+
+
+def box_claims() -> Claims:
+    """Figure 5."""
+    weight = "scenario == '5-1' and parameter == 'omega_2_1'"
+    ours = results("estimation").query(weight)
+    draws = results("omega_2_1").query("scenario == '5-1'").groupby(["q", "n"])["estimate"]
+    boxes = (draws.quantile(0.75) - draws.quantile(0.25)).unstack()
+    return {
+        "Bias is low": (
+            "less than a quarter of the SE",
+            (ours["mean"] - ours["true"]).abs() < ours["se"] / 4,
+        ),
+        "Estimation improves with $n$": (
+            "each box is shorter than the last",
+            boxes.diff(axis=1).max(axis=1) < 0,
+        ),
+        "The means and SEs are those of Table 4": (
+            "the agreement rule",
+            estimation().query(f"{weight} and quantity in ['mean', 'se']")["agrees"],
+        ),
+    }
+
+
+def definite_claims() -> Claims:
+    """Figure 10."""
+    ours = results("positive_definite")
+    bare = ours.query("decay == 0")
+    enough = bare["scenario"].str[0].astype(int) >= bare["q"]
+    large, crowded = bare[enough].query("n >= 500"), bare[~enough].query("n == 500")
+    wide = ours.pivot(index=DESIGN, columns="decay", values=["percent", "percent_mc"])
+    percent, error = wide["percent"], wide["percent_mc"]
+    return {
+        r"With $\lambda = 0$, $N \ge q$ and $n \ge 500$, the share is at least 99 %": (
+            "allowing three Monte Carlo errors",
+            large["percent"] + LIMIT * large["percent_mc"] >= 99,
+        ),
+        r"With $\lambda = 0$ and $N < q$, it is unreliable or needs large samples": (
+            "below 99 % at $n = 500$",
+            crowded["percent"] < 99,
+        ),
+        "The penalty steadies every design": (
+            "it never lowers the share by three Monte Carlo errors",
+            percent[0] - percent[0.01] <= LIMIT * np.hypot(error[0], error[0.01]),
+        ),
+        "The plotted values are those of Table 5": (
+            "the agreement rule",
+            positive_definite()["agrees"],
+        ),
+    }
+
+
+def holding(checks: Claims) -> list[bool]:
+    """Whether each claim holds in every case. One that was tried on nothing does not hold."""
+    return [len(held) > 0 and bool(held.all()) for _, held in checks.values()]
+
+
+def verdicts(aligned: bool) -> dict[str, str]:
+    """The verdict on each simulated table and figure. ``aligned`` is for single-weight tests."""
+    tests, weights = covariate_tests(), estimation(aligned)
+    x2 = "scenario == '5-1' and parameter.str.startswith('omega_2_')"
+    tables = {
+        3: wald_summary(aligned),
+        4: weights.query(f"{x2} and quantity != 'rejection_rate'"),
+        5: positive_definite(),
+        6: tests.query("scenario == '5-1'"),
+        7: tests.query("scenario == '3-3'"),
+        8: weights.query("scenario == '5-1'"),
+        9: weights.query("scenario == '3-3'"),
+    }
+    figures = {
+        4: power_claims("power" if aligned else "power_unaligned"),
+        5: box_claims(),
+        10: definite_claims(),
+    }
+    return {f"table-{number}": verdict(rows["agrees"]) for number, rows in tables.items()} | {
+        f"figure-{number}": verdict(holding(checks)) for number, checks in figures.items()
+    }
+
+
 def beside(rows: pd.DataFrame, index: list[str], columns: str, digits: int) -> pd.DataFrame:
     """The paper's numbers beside ours, as markup for ``table``. Disagreements are bold."""
     paper, ours = (
@@ -123,10 +240,10 @@ def count(rows: pd.DataFrame) -> str:
     return f"{rows['agrees'].sum():,} of {len(rows):,}"
 
 
-def claims(checks: dict[str, tuple[str, pd.Series]]) -> pd.DataFrame:
+def claims(checks: Claims) -> pd.DataFrame:
     """A table of the paper's claims, each given with how it is checked and where it holds."""
     rows = [(claim, how, f"{held.sum()} of {len(held)}") for claim, (how, held) in checks.items()]
-    return pd.DataFrame(rows, columns=["the paper's claim", "our check", "holds in"])
+    return pd.DataFrame(rows, columns=["claim", "our check", "holds in"])
 
 
 def symbol(parameter: str) -> str:
