@@ -131,7 +131,8 @@ def _rivals(fit: "Fit") -> Iterator[Finding]:
         return
     ends = fit._search.ends[distinct_optima(fit._search)[0]]
     own, room = _deviance(fit, fit._theta), chdtri(len(fit._theta), 0.05)
-    seen, rivals = [own], []
+    seen = [own]
+    rivals: list[_network.Array] = []
     for theta in ends:
         deviance = _deviance(fit, theta)
         if deviance > own + room or len(rivals) == RIVALS:

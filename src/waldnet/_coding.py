@@ -107,7 +107,7 @@ def term_products(model: Model, codings: list[Coding], rows: int) -> list[list[P
     always is, since every node has one.
     """
     index = {coding.expression: i for i, coding in enumerate(codings)}
-    present = {frozenset(term) for term in model.terms} | {frozenset()}
+    present: set[frozenset[Expression]] = {frozenset(term) for term in model.terms} | {frozenset()}
     for coding in codings:
         if coding.levels is not None and coding.width == 1:
             raise constant(coding.expression.name)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from waldnet._network import Array, Index
+from waldnet._network import Array, Index, row_blocks
 
 _SHORTLIST = 30  # candidates that are examined exactly at each step
 _MOST = 40  # functions chosen for one residual
@@ -26,19 +26,37 @@ def is_binary(column: Array) -> bool:
     return bool(np.all((column == column.min()) | (column == column.max())))
 
 
-def orthonormal(columns: Array) -> Array:
+def orthonormal(columns: Array, overwrite: bool = False) -> Array:
     """An orthonormal basis of the columns' span, less directions lost in rounding error."""
     gram = columns.T @ columns
     lengths = np.sqrt(np.diag(gram))
     lengths[lengths == 0] = 1.0
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     keep = values > 1e-9
-    return columns @ (vectors[:, keep] / np.sqrt(values[keep]) / lengths[:, None])
+    turn = vectors[:, keep] / np.sqrt(values[keep]) / lengths[:, None]
+    basis = (
+        columns[:, : keep.sum()] if overwrite else np.empty((len(columns), keep.sum()), order="F")
+    )
+    for block in row_blocks(len(columns), 1024):
+        basis[block] = _times(columns[block], turn)
+    return basis
 
 
 def residual(basis: Array, columns: Array) -> Array:
     """What is left of the columns after regression on an orthonormal basis."""
-    return columns - basis @ (basis.T @ columns)
+    fitted = _times(basis, basis.T @ columns)
+    return np.subtract(columns, fitted, out=fitted)
+
+
+def _times(tall: Array, small: Array) -> Array:
+    """A product stored by columns, as all tall arrays are here. Mixing layouts is slow."""
+    return (small.T @ tall.T).T
+
+
+def joined(*parts: Array) -> Array:
+    """Arrays of columns side by side, in a new array that is stored by columns."""
+    whole = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)), order="F")
+    return np.concatenate(parts, axis=1, out=whole)
 
 
 def _midranks(column: Array) -> Array:
@@ -105,7 +123,8 @@ class Dictionary:
         left = residual(basis, target[self._rows])
         n, floor = len(left), 1e-10 * (target[self._rows] ** 2).sum()
         lengths = np.where(self._allowed, (weighted**2).T @ simple**2 + 1e-12, np.inf)
-        threshold, chosen = 2 * np.log(self._allowed.sum() + 1), []
+        threshold = 2 * np.log(self._allowed.sum() + 1)
+        chosen: list[tuple[int, int]] = []
         while len(chosen) < 2 * min(_MOST, n // 10) and left @ left > floor:
             rough = (((weighted.T * left) @ simple) ** 2 / lengths).ravel()
             top = np.argpartition(-rough, min(_SHORTLIST, rough.size - 1))[:_SHORTLIST]

@@ -81,5 +81,5 @@ def robust_meat(theta: Array, X: Array, y: Array, family: str, ridge: Array) -> 
 def wald(theta: Array, sandwich: Sandwich, index: Index) -> Test:
     """Equation 5: the test that the indexed weights are all zero, on tr(S A S') degrees."""
     block = sandwich.covariance[np.ix_(index, index)]
-    statistic = theta[index] @ np.linalg.solve(block, theta[index])
+    statistic = float(theta[index] @ np.linalg.solve(block, theta[index]))
     return chi_squared(statistic, sandwich.influence[index, index].sum())

@@ -68,7 +68,7 @@ def loss(theta: Array, X: Array, y: Array, family: str) -> Any:
 def information(theta: Array, X: Array, y: Array, family: str) -> Array:
     """The observed information I_o, by automatic differentiation, with sigma^2 = RSS / n."""
     hessian = sum(autograd.hessian(loss)(theta, X[b], y[b], family) for b in row_blocks(len(y)))
-    return hessian / loss_scale(loss(theta, X, y, family), len(y), family)
+    return np.asarray(hessian) / loss_scale(loss(theta, X, y, family), len(y), family)
 
 
 def loss_scale(value: float, n: int, family: str) -> float:

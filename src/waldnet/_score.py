@@ -4,12 +4,13 @@ Neither lets the network see what is tested, so a spare node cannot fit its nois
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from waldnet._controls import Dictionary, is_binary, orthonormal, residual, standardised
+from waldnet._controls import Dictionary, is_binary, joined, orthonormal, residual, standardised
 from waldnet._derivatives import output_jacobian
 from waldnet._inference import WITHHELD, Test, chi_squared
 from waldnet._network import Array, Criterion, Index, input_index, net_input, size
@@ -39,10 +40,11 @@ def _fit_null(
         return _Null(np.full(len(y), level), np.ones((len(y), 1)), X)
     criterion = Criterion(family, DECAY[family])
     starts = free * rng.uniform(-SPREAD, SPREAD, (STARTS, len(free)))
-    settings = {"free": free, "tolerance": 1e-7, "polish": False}
-    theta = descend_from(starts, X[rows], y[rows], criterion, 500, **settings).weights
-    if not isinstance(rows, slice):  # the projection below makes up for stopping early
-        theta = descend_from(theta[None], X, y, criterion, 60, **settings).weights
+    descend = partial(descend_from, criterion=criterion, free=free, tolerance=1e-7, polish=False)
+    theta = descend(starts, X[rows], y[rows], max_iter=500).weights
+    # The test's projection is a Gauss-Newton step on all the rows, but binary variances need more.
+    if family == "binomial" and not isinstance(rows, slice):
+        theta = descend(theta[None], X, y, max_iter=60).weights
     eta, jacobian = output_jacobian(theta, X)
     return _Null(eta, jacobian if free.all() else jacobian[:, free > 0], expit(net_input(theta, X)))
 
@@ -61,7 +63,8 @@ def _unexplained(
     left, used = np.empty_like(columns), [columns[:, :0]]
     for j, column in enumerate(columns.T):
         used.append(dictionary.explain(column, linear, splines=splines))
-        left[:, j] = residual(orthonormal(np.hstack([linear, used[-1]])), column)
+        basis = orthonormal(joined(linear, used[-1]), True) if used[-1].size else linear
+        left[:, j] = residual(basis, column)
     return left, np.hstack(used)
 
 
@@ -80,9 +83,10 @@ def _test(
     errors = (y - mean) / sd
 
     # Remove whatever a change of weights, or any function the dictionary can find, explains.
-    basis = orthonormal(np.hstack([null.jacobian, known]) * sd[:, None])
+    basis = joined(null.jacobian, known)
+    basis = orthonormal(basis * sd[:, None] if binomial else basis, overwrite=True)
     missed = dictionary.explain(errors, basis, sd) * sd[:, None]
-    basis = np.hstack([basis, orthonormal(_beyond(basis, missed))])
+    basis = joined(basis, orthonormal(_beyond(basis, missed))) if missed.size else basis
     errors = residual(basis, errors)
     if basis.shape[1] > 0.75 * n or not errors.std() > 1e-8:
         return WITHHELD
@@ -97,7 +101,7 @@ def _test(
     for directions, weight in tiers:
         scores = _beyond(basis, directions * sd[:, None]) * spread[:, None]
         new = orthonormal(_beyond(whitened, scores))
-        whitened, weights = np.hstack([whitened, new]), np.append(weights, [weight] * new.shape[1])
+        whitened, weights = joined(whitened, new), np.append(weights, [weight] * new.shape[1])
     if not weights.size:
         return WITHHELD
     return _weighted_sum(whitened, errors / spread, kurtosis, weights)
@@ -106,14 +110,15 @@ def _test(
 def _beyond(basis: Array, columns: Array) -> Array:
     """The columns' residuals on an orthonormal basis, less those that are only rounding error."""
     left = residual(basis, columns)
-    return left[:, (left**2).sum(axis=0) > 1e-8 * (columns**2).sum(axis=0)]
+    before, after = (np.einsum("ij,ij->j", each, each) for each in (columns, left))
+    return left[:, after > 1e-8 * before]
 
 
 def _weighted_sum(whitened: Array, errors: Array, kurtosis: Array, weights: Array) -> Test:
     """A weighted sum of squared z statistics, moved and scaled to match a chi-squared."""
     total, nominal = weights @ (whitened.T @ errors) ** 2, 2 * weights @ weights
     variance = max(nominal + kurtosis @ (whitened**2 @ weights) ** 2, nominal / 2)
-    df = (weights @ weights) ** 3 / np.sum(weights**3) ** 2
+    df = float((weights @ weights) ** 3 / np.sum(weights**3) ** 2)
     return chi_squared(max(0.0, df + (total - weights.sum()) * np.sqrt(2 * df / variance)), df)
 
 
@@ -124,7 +129,7 @@ def _shared(directions: Array, weight: float) -> tuple[Array, float]:
 
 def _rescaled(X: Array, y: Array, family: str) -> tuple[Array, Array]:
     """Standardise everything, so that the tests depend on neither units nor coding."""
-    return standardised(X), y if family == "binomial" else standardised(y)
+    return standardised(np.asfortranarray(X)), y if family == "binomial" else standardised(y)
 
 
 def term_test(
@@ -137,7 +142,7 @@ def term_test(
 
     linear = orthonormal(np.column_stack([np.ones(len(y)), others]))
     trend = linear @ (linear.T @ tested)  # a difference would keep the term in its rounding
-    dictionary = Dictionary(np.column_stack([others, null.eta, trend[:, :3]]), rows)
+    dictionary = Dictionary(joined(others, null.eta[:, None], trend[:, :3]), rows)
     left, used = _unexplained(np.hstack([tested, _curves(tested)]), linear, dictionary, True)
     u, curves = np.hsplit(left, [len(columns)])
     if not u.var(axis=0).max() > 1e-6:
@@ -149,7 +154,7 @@ def term_test(
         (np.hstack([u, curves]), MINOR),
         _shared(_products(u, others), MINOR),
     ]
-    return _test(tiers, y, family, null, np.hstack([linear, used]), dictionary)
+    return _test(tiers, y, family, null, joined(linear, used), dictionary)
 
 
 def interaction_test(
@@ -180,9 +185,9 @@ def interaction_test(
     )
     _, used = _unexplained(np.hstack([main, wide]), linear, dictionary, False)
     tiers = [(main, 1.0), _shared(wide, 1.0)]
-    return _test(tiers, y, family, null, np.hstack([linear, used]), dictionary)
+    return _test(tiers, y, family, null, joined(linear, used), dictionary)
 
 
 def _products(a: Array, b: Array) -> Array:
     """Every column of a times every column of b."""
-    return (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1])
+    return (a.T[:, None] * b.T).reshape(a.shape[1] * b.shape[1], len(a)).T

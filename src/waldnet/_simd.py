@@ -14,11 +14,14 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numba.misc.appdirs import AppDirs
 
 LANES = 16
 _config: Any = numba.config
+# numba's own annotations lack some options, and count an intrinsic's typing context as an argument.
+_njit: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
 
 
 def _cache_folder() -> str:
@@ -35,12 +38,12 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache the result away from the installed package."""
     chosen, _config.CACHE_DIR = _config.CACHE_DIR, _cache_folder()
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        return _njit(cache=True, nogil=True, error_model="numpy")(function)
     finally:
         _config.CACHE_DIR = chosen
 
 
-inlined: Any = numba.njit(
+inlined: Any = _njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 

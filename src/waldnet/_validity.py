@@ -11,7 +11,7 @@ from typing import NamedTuple
 import autograd
 import numpy as np
 
-from waldnet import _inference, _network
+from waldnet import _derivatives, _inference, _network
 from waldnet._design import Design
 from waldnet._errors import (
     ConvergenceWarning,
@@ -23,6 +23,7 @@ from waldnet._network import Array, Criterion
 from waldnet._separation import separating_variables
 
 NEAR = 0.1  # weights this many standard errors from the optimum count as converged
+AUTOGRAD_ROWS = 10_000
 
 
 class Finding(NamedTuple):
@@ -80,8 +81,9 @@ class Validity:
 
     @cached_property
     def information(self) -> Array:
-        """I_o, from autograd."""
-        return _network.information(self.theta, self.design.X, self.design.y, self.design.family)
+        """I_o, from autograd, or from its closed-form twin if that would take seconds."""
+        maths = _network if len(self.design.y) <= AUTOGRAD_ROWS else _derivatives
+        return maths.information(self.theta, self.design.X, self.design.y, self.design.family)
 
     @cached_property
     def converged(self) -> bool:

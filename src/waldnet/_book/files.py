@@ -15,7 +15,7 @@ _PRODUCTS = {"__pycache__", "_build", "_bundle", "checkpoints"}
 
 def files_under(folder: Path) -> dict[str, Path]:
     """A folder's files by relative name, without hidden files, caches and build products."""
-    found = {}
+    found: dict[str, Path] = {}
     for path in sorted(folder.iterdir()) if folder.is_dir() else []:
         if path.name.startswith(".") or path.name in _PRODUCTS:
             continue

@@ -28,7 +28,7 @@ def own_kernel(scratch: str) -> type[AsyncKernelManager]:
                 **options,
             )
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             own = {"IPYTHONDIR": str(Path(scratch, "ipython"))}
             await super().start_kernel(
                 **options | {"env": {**options.get("env", os.environ), **own}}

@@ -56,7 +56,7 @@ def _names(pages: dict[str, Page], source: Path) -> dict[str, str]:
     contents = yaml.safe_load((source / "book" / "_toc.yml").read_bytes())
     parts = [part for part in contents.get("parts", []) if part.get("numbered")]
     chapters = [chapter.get("file") for part in parts for chapter in part["chapters"]]
-    names = {}
+    names: dict[str, str] = {}
     for name, page in pages.items():
         text = "\n\n".join(_prose(page))
         names |= {label: title for label, title in _TARGET.findall(text) if title}

@@ -135,7 +135,7 @@ def _insured(q: int) -> Situation:
     return Situation(about, observed, covariates, lambda rng, x: 0.0, 1338, q, active=None)
 
 
-_PAIR, _SEEN = ("x2", "x3"), {"band": "x2", "checked": True}
+_PAIR = ("x2", "x3")
 _LINEAR = Situation("linear", _linear, active=None, size="spare")
 _CURVED = Situation("curved", _curved, hidden=3, additive=_PAIR)
 _NETWORK = _paper("5-1", 2)
@@ -156,12 +156,12 @@ def _curved_with(about: str, **changes: Any) -> Situation:
 
 
 SITUATIONS: dict[str, Situation] = {
-    "5-1-q2": _paper("5-1", 2, **_SEEN),
-    "5-1-q4": _paper("5-1", 4, **_SEEN),
+    "5-1-q2": _paper("5-1", 2, band="x2", checked=True),
+    "5-1-q4": _paper("5-1", 4, band="x2", checked=True),
     "5-1-q6": _paper("5-1", 6, band="x2"),
     "3-3-q2": _paper("3-3", 2, band="x5"),
     "3-3-q4": _paper("3-3", 4, band="x5"),
-    "3-3-q6": replace(_paper("3-3", 6, **_SEEN), size="spare"),
+    "3-3-q6": replace(_paper("3-3", 6, band="x2", checked=True), size="spare"),
     "5-1-q4-n1000": _paper("5-1", 4, 1000, band="x5"),
     "5-1-q2-weak": _paper("5-1", 2, effect=0.1, idle=None),
     "3-3-q4-weak": _paper("3-3", 4, effect=0.1, idle=None),
