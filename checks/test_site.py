@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from browser import THEMES, WIDTHS, link_faults, page_faults, search_faults, served
+from bs4 import BeautifulSoup
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 CONTENTS = Path(__file__).resolve().parents[1] / "book" / "_toc.yml"
@@ -26,6 +27,16 @@ def test_page(browser, base, page, screen, theme):
 @pytest.mark.parametrize("page", PAGES)
 def test_links(site, page):
     assert link_faults(site, page) == []
+
+
+def test_the_readme_repeats_the_computed_headlines(site):
+    readme = " ".join((CONTENTS.parents[1] / "README.md").read_text(encoding="utf-8").split())
+    front = BeautifulSoup((site / "index.html").read_bytes(), "html.parser")
+    questions = front.select("article p > strong")
+    assert len(questions) == 2
+    for question in questions:
+        answer = " ".join(question.next_sibling.replace("’", "'").split())
+        assert answer.removesuffix(" See the").removesuffix(" See") in readme
 
 
 def test_search(browser, base):

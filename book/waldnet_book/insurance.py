@@ -1,5 +1,6 @@
 """What the chapters on the insurance data share: the paper's fit, and checks of its claims."""
 
+import os
 import re
 from itertools import permutations, product
 
@@ -10,7 +11,7 @@ import pandas as pd
 from autograd.scipy.special import expit
 
 import waldnet as wn
-from waldnet_book import glue, published, table
+from waldnet_book import agreement, glue, published, table
 
 FORMULA = "charges ~ age + sex + bmi + children + smoker + region"
 
@@ -106,6 +107,8 @@ def judge(item: str, claims, evidence: str, better=None) -> None:
         "Reproduced" if all(holds) else "Partly reproduced" if any(holds) else "Not reproduced"
     )
     name = item.lower().replace(" ", "-")
+    if os.environ.get("WALDNET_BUILDING_BOOK"):
+        assert verdict == agreement.INSURANCE_VERDICTS[name], f"The scorecard miscounts {item}"
     glue(f"{name}-verdict", verdict)
     glue(f"{name}-evidence", _minus(evidence))
 
