@@ -8,9 +8,9 @@ import pytest
 
 from waldnet._datasets import root
 from waldnet._errors import InputError
-from waldnet.simulation import _checkpoint, _results, load_results
+from waldnet.simulation import _machine, _results, load_results, run_study
 from waldnet.simulation._catalogue import STUDIES
-from waldnet.simulation._study import cell_key, generator
+from waldnet.simulation._study import generator
 
 VERSION_1 = Path(__file__).parent / "formats" / "version-1"
 
@@ -81,15 +81,14 @@ def test_missing_results_and_tables_are_named():
         load_results("positive-definite", VERSION_1)["power"]
 
 
-def test_version_1_results_and_checkpoints_open(tmp_path):
+def test_version_1_results_and_checkpoints_open(tmp_path, monkeypatch):
     results = load_results("positive-definite", VERSION_1)
     (row,) = results["positive_definite"].to_dict("records")
     assert (row["scenario"], row["percent"], row["replicates"]) == ("5-1", 100, 30)
 
-    path = Path(shutil.copy(VERSION_1 / "positive-definite.sqlite", tmp_path))
-    settings = {"study": "positive-definite", "waldnet": "0.1.0", "batch": 25}
-    sample = results.metadata["samples"][0]
-    with _checkpoint.opened(path, settings | results.metadata["parameters"], False) as checkpoint:
-        records = checkpoint.records(cell_key(sample["cell"]))
-    assert records["replicate"].tolist() == list(range(30))
-    assert records.iloc[0].to_dict() == sample["record"]
+    shutil.copytree(VERSION_1, tmp_path / "checkpoints")
+    later = _machine.describe() | {"versions": {"waldnet": "99.0"}}
+    monkeypatch.setattr(_machine, "describe", lambda: later)
+    resumed = run_study("positive-definite", folder=tmp_path, **results.metadata["parameters"])
+    for kept in ("sittings", "versions", "data_sets", "samples"):
+        assert resumed.metadata[kept] == results.metadata[kept]

@@ -94,8 +94,8 @@ def opened(path: Path | None, settings: dict[str, Any], fresh: bool) -> Iterator
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
     """The settings that differ, in words; empty if none does."""
-    changed = [name for name in old | new if old.get(name) != new.get(name)]
-    return "; ".join(f"{name} = {old.get(name)}, not {new.get(name)}" for name in changed)
+    changed = [name for name in new if old.get(name) != new[name]]
+    return "; ".join(f"{name} = {old.get(name)}, not {new[name]}" for name in changed)
 
 
 def _reset(database: sqlite3.Connection, settings: dict[str, Any]) -> None:

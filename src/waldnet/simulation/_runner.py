@@ -34,8 +34,7 @@ def execute(
         whole("jobs (or -1 for every core)", jobs, 1)
     cells = study.cells(**{name: parameters[name] for name in study.grid})
     path = None if folder is None else prepare(study, parameters, folder, fresh)
-    version = _machine.describe()["versions"]["waldnet"]
-    settings = {"study": study.name, "waldnet": version, "batch": BATCH, **parameters}
+    settings = {"study": study.name, "batch": BATCH, **parameters}
 
     with _checkpoint.opened(path, settings, fresh) as checkpoint:
         _fill(checkpoint, study, cells, parameters, jobs, scheduler, progress)
