@@ -93,7 +93,8 @@ def test_where_the_results_go(tmp_path, monkeypatch, words, installed, folder):
     seen = {}
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(_results, "root", lambda: Path("checkout"))
-    monkeypatch.setattr(_runner, "installed", lambda: installed)
+    package = tmp_path / "package" / ("_bundle" if installed else "checkout")
+    monkeypatch.setattr(_runner, "root", lambda: package)
     monkeypatch.setattr(simulate, "_execute", record)
     run(*words)
     assert seen == dict.fromkeys(STUDIES, tmp_path.resolve() / folder)

@@ -39,7 +39,7 @@ def test_a_cells_replicates_do_not_depend_on_the_grid():
 def test_a_dask_cluster_gives_equal_results():
     from distributed import LocalCluster
 
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         spread = run_study("main", scheduler=cluster.scheduler_address, **SMALL)
         assert cluster.scheduler.n_tasks == 4
