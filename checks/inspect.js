@@ -17,7 +17,7 @@ async (theme) => {
     const bad = maths.querySelector("mjx-merror, mjx-mtext[style*='red']");
     if (bad || !maths.querySelector("mjx-container")) report("maths", maths.textContent);
   }
-  const prose = document.querySelector("article").cloneNode(true);
+  const prose = document.querySelector("article, .bd-search-container").cloneNode(true);
   prose.querySelectorAll("pre, code, script, style, .math").forEach((each) => each.remove());
   const raw = prose.textContent.match(/(\\[a-zA-Z]{2,}|\$\$|\$[a-zA-Z]\w*[$_^]|\{glue|\{cite).*/);
   if (raw) report("raw markup", raw[0]);

@@ -49,5 +49,5 @@ def test_menus_open_on_a_phone(browser, base, menu):
         tab = context.new_page()
         tab.goto(base + "api.html")
         tab.locator(f".{menu}-toggle:visible").first.click()
-        tab.locator(f".bd-sidebar-{menu} a.reference").last.click(timeout=10_000)
+        tab.locator(f".bd-sidebar-{menu} a.reference:visible").last.click(timeout=10_000)
         tab.wait_for_url(lambda address: address != base + "api.html")
