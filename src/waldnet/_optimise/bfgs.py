@@ -32,6 +32,38 @@ def _multiply(matrix: Array, vector: Array, out: Array) -> None:
         store(out, i, sums)
 
 
+@inlined
+def update(
+    inverse: Array, step: Array, change: Array, gradient: Array, newton: Array, u: Array
+) -> bool:
+    """After a step and its change of gradient, bring ``inverse`` and ``newton`` up to date.
+
+    ``newton`` is inverse @ gradient. The BFGS update is step u' + u step', and ``u`` is room for
+    it. It is skipped, and the answer is False, unless the step met positive curvature.
+    """
+    r, width = inverse.shape
+    for i in range(width):
+        u[i] = newton[i]
+    _multiply(inverse, gradient, newton)
+    curvature = _dot(step, change)
+    if not curvature > 0:
+        return False
+    for i in range(width):
+        u[i] = newton[i] - u[i]  # inverse @ change
+    along = (1 + _dot(change, u) / curvature) / 2
+    for i in range(width):
+        u[i] = (along * step[i] - u[i]) / curvature
+    for i in range(0, width, LANES):
+        steps, us = load(step, i), load(u, i)
+        for j in range(r):
+            at = j * width + i
+            store(inverse, at, load(inverse, at) + step[j] * us + u[j] * steps)
+    on_u, on_step = _dot(u, gradient), _dot(step, gradient)
+    for i in range(width):
+        newton[i] += step[i] * on_u + u[i] * on_step
+    return True
+
+
 @compiled
 def descend(
     problem: Problem, theta: Array, inverse: Array, max_iter: int, tolerance: float
@@ -42,10 +74,11 @@ def descend(
     criterion, the steps taken, whether the predicted relative gain fell below ``tolerance``, and
     the length of the gradient.
     """
-    r, width = inverse.shape
-    gradient, newton = np.zeros(width), np.zeros(width)
-    trial, new = np.zeros(width), np.zeros(width)  # a point along the line, and its gradient
-    step, change, image = np.zeros(width), np.zeros(width), np.zeros(width)
+    width = inverse.shape[1]
+    vectors = np.zeros((7, width))
+    gradient, newton = vectors[0], vectors[1]
+    trial, new = vectors[2], vectors[3]  # a point along the line, and its gradient
+    step, change, room = vectors[4], vectors[5], vectors[6]
     rounding = 4 * np.finfo(problem.y.dtype).eps
     noise = rounding * problem.cancelled  # it matters for large counts
     value = evaluate(problem, theta, gradient)
@@ -84,22 +117,5 @@ def descend(
         for i in range(width):
             change[i] = new[i] - gradient[i]
             theta[i], gradient[i] = trial[i], new[i]
-            image[i] = newton[i]
-        _multiply(inverse, gradient, newton)
-        curvature = _dot(step, change)
-        if curvature > 0:
-            # The BFGS update is step u' + u step'; ``image`` becomes inverse @ change, then u.
-            for i in range(width):
-                image[i] = newton[i] - image[i]
-            along = (1 + _dot(change, image) / curvature) / 2
-            for i in range(width):
-                image[i] = (along * step[i] - image[i]) / curvature
-            for i in range(0, width, LANES):
-                s, u = load(step, i), load(image, i)
-                for j in range(r):
-                    at = j * width + i
-                    store(inverse, at, load(inverse, at) + step[j] * u + image[j] * s)
-            on_image, on_step = _dot(image, gradient), _dot(step, gradient)
-            for i in range(width):
-                newton[i] += step[i] * on_image + image[i] * on_step
+        update(inverse, step, change, gradient, newton, room)
     return value, max_iter, False, _length(gradient)

@@ -95,12 +95,14 @@ def descend_from(
     tolerance: float = TOLERANCE,
     polish: bool = True,
     steered: bool = False,
+    raced: bool = False,
 ) -> Search:
     """Run BFGS to convergence from each row of ``starts``, then polish the best.
 
     Single precision does nearly all the work, and double precision has the last word on every
     start. Weights where ``free`` is 0 do not move. Starts that are ``steered`` take the quicker
-    way of ``gauss_newton`` where the problem allows it.
+    way of ``gauss_newton`` where the problem allows it. If they are also ``raced``, those that
+    fall hopelessly behind on that way are left out of the search and of its record.
     """
     layout = Layout.of(starts[0], data.X.shape[1])
     settings: dict[str, Any] = {"ridge": criterion.ridge(layout), "profiled": criterion.profiled}
@@ -113,7 +115,9 @@ def descend_from(
 
     rooms, taken = _rooms(single, starts), np.zeros(len(starts), np.intp)
     if steered and free is None and gauss_newton.suits(data, layout, criterion):
-        gauss_newton.approach(data, single, rooms, taken, max_iter)
+        running = gauss_newton.approach(data, single, rooms, taken, max_iter, raced)
+        if not running.all():
+            rooms, taken = rooms[running], taken[running]
     _descend_each(single, rooms, taken, max_iter, tolerance)
     objectives, finished = _descend_each(double, rooms, taken, max_iter, 10 * tolerance)
     best = int(objectives.argmin())

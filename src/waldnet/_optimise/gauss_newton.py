@@ -8,6 +8,7 @@ steps. A poor matrix only costs time, since every step still goes through BFGS's
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from waldnet._base.arrays import Array, Index
 from waldnet._network.data import Data
@@ -24,6 +25,7 @@ DAMPING = 0.05  # added to the diagonal, in lengths of the gradient
 _COARSE, _FINE = 0.05, 1e-4  # relative gains of a round, below which each stage ends
 _SETTLED = 1e-9  # a predicted relative gain that ends a stage at once
 _ROUNDING = 1e-5  # the share by which the diagonal grows, so that the matrix stays definite
+_PATIENCE, _BEHIND = 10.0, 10.0  # rounds at its present pace, and error variances: see ``_steer``
 _ROWS_PER_WEIGHT = 15  # with fewer, a fit to the sample leads to worse optima
 _MOST_WEIGHTS = 100  # with more, the matrix costs more than it saves
 
@@ -35,20 +37,33 @@ def suits(data: Data, layout: Layout, criterion: Criterion) -> bool:
     return squares and small and criterion.decay > 0 and bool(np.all(data.row_weights == 1))
 
 
-def approach(data: Data, problem: Problem, rooms: Array, taken: Index, max_iter: int) -> None:
-    """Bring every start near an optimum: on ``CHUNK`` evenly spaced rows, then on them all.
+def approach(
+    data: Data, problem: Problem, rooms: Array, taken: Index, max_iter: int, raced: bool
+) -> NDArray[np.bool_]:
+    """Bring the starts near their optima: on a sample of the rows, then on them all.
 
-    A start's room has its weights and then its inverse Hessian. ``taken`` counts its steps.
+    A start's room has its weights and then its inverse Hessian. ``taken`` counts its steps. The
+    answer says which starts are still in the running: all of them, unless they are ``raced``.
     """
-    layout, sample = Layout.of(problem.ridge, data.X.shape[1]), problem
-    jacobian = aligned_zeros((layout.size + layout.size % 2, CHUNK), np.float32)
-    if len(data) > CHUNK:
-        some = data[np.arange(CHUNK) * len(data) // CHUNK]
-        sample = prepare(some, layout, GAUSSIAN, np.float32)
-        sample = sample._replace(ridge=problem.ridge * CHUNK / len(data))
-    if sample is not problem and sample.n >= _ROWS_PER_WEIGHT * layout.size:
-        _steer(sample, sample, jacobian, rooms, taken, max_iter // 2, _COARSE)
-    _steer(problem, sample, jacobian, rooms, taken, max_iter, _FINE)
+    size = len(problem.ridge)
+    jacobian = aligned_zeros((size + size % 2, CHUNK), np.float32)
+    sample = _thinned(data, problem, CHUNK)
+    rows = max(CHUNK, _ROWS_PER_WEIGHT * size)
+    if len(data) > 1.5 * rows:
+        coarse = sample if rows == CHUNK else _thinned(data, problem, rows)
+        _steer(coarse, sample, jacobian, rooms, taken, max_iter // 2, _COARSE, False)
+    running: NDArray[np.bool_]
+    running = _steer(problem, sample, jacobian, rooms, taken, max_iter, _FINE, raced)
+    return running
+
+
+def _thinned(data: Data, problem: Problem, rows: int) -> Problem:
+    """The problem on at most so many evenly spaced rows, with their share of the penalty."""
+    if len(data) <= rows:
+        return problem
+    some = data[np.arange(rows) * len(data) // rows]
+    thinned = prepare(some, Layout.of(problem.ridge, data.X.shape[1]), GAUSSIAN, np.float32)
+    return thinned._replace(ridge=problem.ridge * rows / len(data))
 
 
 @inlined
@@ -96,22 +111,28 @@ def _products(jacobian: Any, rows: int) -> Array:
 
 @inlined
 def _invert(matrix: Array) -> bool:
-    """Gauss-Jordan, in place, on rows padded to whole vectors. False unless positive definite."""
+    """Invert in place, from the lower triangle of padded rows. False unless positive definite.
+
+    Sweeping on each pivot in turn keeps the matrix symmetric, and ends at minus the inverse.
+    """
     r, width = matrix.shape
+    column = np.zeros(width)
     for k in range(r):
-        pivot = matrix[k, k]
-        if not 0 < pivot < np.inf:
-            return False
-        matrix[k, k] = 1.0
-        for i in range(0, width, LANES):
-            store(matrix, k * width + i, load(matrix, k * width + i) * (1 / pivot))
         for j in range(r):
-            if j != k:
-                factor = matrix[j, k]
-                for i in range(0, width, LANES):
-                    at = j * width + i
-                    store(matrix, at, load(matrix, at) - factor * load(matrix, k * width + i))
-                matrix[j, k] = -factor * matrix[k, k]
+            column[j] = matrix[max(j, k), min(j, k)]
+        if not 0 < column[k] < np.inf:
+            return False
+        reciprocal = 1 / column[k]
+        for i in range(0, r, LANES):
+            scaled = load(column, i) * reciprocal
+            for j in range(i, r):
+                store(matrix, j * width + i, load(matrix, j * width + i) - column[j] * scaled)
+        for j in range(r):
+            matrix[max(j, k), min(j, k)] = column[j] * reciprocal
+        matrix[k, k] = -reciprocal
+    for a in range(r):
+        for b in range(a + 1):
+            matrix[a, b] = matrix[b, a] = -matrix[a, b]
     return True
 
 
@@ -124,7 +145,7 @@ def refresh(
     products, scale = _products(jacobian, len(sample.y)), 2 * problem.n / sample.n
     for a in range(len(inverse)):
         for b in range(a):
-            inverse[a, b] = inverse[b, a] = scale * products[a, b]
+            inverse[a, b] = scale * products[a, b]
         inverse[a, a] = scale * products[a, a] * (1 + _ROUNDING) + 2 * problem.ridge[a] + damping
     if not _invert(inverse):  # the products overflowed
         for a in range(len(inverse)):
@@ -141,15 +162,32 @@ def _steer(
     taken: Index,
     max_iter: int,
     least: float,
-) -> None:
-    """Move each start downhill until a round of steps gains less than the share ``least``."""
-    for i in range(len(rooms)):
-        theta, inverse = rooms[i, 0], rooms[i, 1:]
-        value, _, _, slope = descend(problem, theta, inverse, np.intp(0), 0.0)
-        while taken[i] < max_iter:
-            before, allowed = value, min(STEPS, max_iter - taken[i])
-            refresh(problem, sample, jacobian, theta, DAMPING * slope, inverse)
-            value, steps, _, slope = descend(problem, theta, inverse, allowed, _SETTLED)
+    raced: bool,
+) -> NDArray[np.bool_]:
+    """Move each start downhill until a round of steps gains less than the share ``least``.
+
+    The starts take turns. One that is ``raced`` drops out if ``_PATIENCE`` more rounds like its
+    last would still leave it ``_BEHIND`` error variances above the best. Gives those left.
+    """
+    count = len(rooms)
+    values, slopes, gains = np.empty(count), np.empty(count), np.full(count, np.inf)
+    for i in range(count):
+        values[i], _, _, slopes[i] = descend(problem, rooms[i, 0], rooms[i, 1:], np.intp(0), 0.0)
+    moving, running = np.ones(count, np.bool_), np.ones(count, np.bool_)
+    best = np.inf
+    while moving.any():
+        for i in range(count):
+            if not moving[i]:
+                continue
+            theta, inverse = rooms[i, 0], rooms[i, 1:]
+            before, allowed = values[i], min(STEPS, max_iter - taken[i])
+            refresh(problem, sample, jacobian, theta, DAMPING * slopes[i], inverse)
+            values[i], steps, _, slopes[i] = descend(problem, theta, inverse, allowed, _SETTLED)
             taken[i] += steps
-            if steps < allowed or not before - value > least * value:
-                break
+            gains[i] = before - values[i]
+            moving[i] = steps == STEPS and gains[i] > least * values[i]
+            best = min(best, values[i])
+        for i in range(count if raced else 0):
+            if values[i] - _PATIENCE * max(gains[i], 0.0) > best * (1 + _BEHIND / problem.n):
+                moving[i] = running[i] = False
+    return running

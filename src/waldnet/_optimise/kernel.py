@@ -16,6 +16,7 @@ from waldnet._optimise.compilation import compiled, inlined
 from waldnet._optimise.lanes import (
     LANES,
     fill,
+    is_single,
     larger,
     load,
     smaller,
@@ -97,52 +98,54 @@ def prepare(data: Data, layout: Layout, family: Family, dtype: Any) -> Problem:
 
 
 @inlined
-def _exponential(x: Any, single: bool) -> Any:
+def _exponential(x: Any) -> Any:
     """exp(x) as a numerator and a denominator, without branches.
 
-    Write x = k log 2 + t with k whole and |t| < 0.35, and take a Pade approximant of exp(t).
+    Write x = k log 2 + t with k whole and |t| < 0.35, and take a Pade approximant of exp(t). The
+    short one for single precision is adjusted to be exact at both ends and within 6e-7 between.
     Adding 1.5 * 2^(mantissa bits) rounds to k and leaves it in the lowest bits. The clamp keeps
     products of two results clear of subnormal numbers, which are slow.
     """
+    single = is_single(x)
     limit, magic = (30.0, 1.5 * 2.0**23) if single else (200.0, 1.5 * 2.0**52)
     x = smaller(larger(x, -limit), limit)
     k = x * (1 / math.log(2)) + magic
     t = x - (k - magic) * math.log(2)
-    t2 = t * t
     if single:
-        even, odd = 1 + t2 * (1 / 10), t * (1 / 2 + t2 * (1 / 120))
-    else:
-        even = 1 + t2 * (5 / 44 + t2 * (1 / 792 + t2 * (1 / 665280)))
-        odd = t * (1 / 2 + t2 * (1 / 66 + t2 * (1 / 15840)))
+        even = t * t + 12.033293
+        return times_power_of_two(even + t * 6.0166006, k), even + t * -6.0166006
+    t2 = t * t
+    even = 1 + t2 * (5 / 44 + t2 * (1 / 792 + t2 * (1 / 665280)))
+    odd = t * (1 / 2 + t2 * (1 / 66 + t2 * (1 / 15840)))
     return times_power_of_two(even + odd, k), even - odd
 
 
 @inlined
-def _logistic(x: Any, single: bool) -> Any:
-    top, bottom = _exponential(x, single)
+def _logistic(x: Any) -> Any:
+    top, bottom = _exponential(x)
     return top / (top + bottom)
 
 
 @inlined
-def _softplus_of_negative(x: Any, single: bool) -> Any:
+def _softplus_of_negative(x: Any) -> Any:
     """log(1 + exp(-|x|)), from the series log(1 + e) = 2 artanh(e / (2 + e))."""
-    top, bottom = _exponential(smaller(x, 0 - x), single)
+    top, bottom = _exponential(smaller(x, 0 - x))
     z = top / (top + 2 * bottom)
     series = z * 0
-    for odd in range(15 if single else 33, 0, -2):
+    for odd in range(15 if is_single(x) else 33, 0, -2):
         series = series * (z * z) + 2 / odd
     return z * series
 
 
 @inlined
-def _row_loss(family: int, y: Any, eta: Any, floor: Any, single: bool) -> Any:
+def _row_loss(family: int, y: Any, eta: Any, floor: Any) -> Any:
     """The mean less the response, and the loss."""
     if family == _GAUSSIAN:
         return eta - y, (eta - y) * (eta - y)
     if family == _BINOMIAL:
-        loss = larger(eta, 0) - y * eta + _softplus_of_negative(eta, single)
-        return _logistic(eta, single) - y, loss - floor
-    top, bottom = _exponential(eta, single)
+        loss = larger(eta, 0) - y * eta + _softplus_of_negative(eta)
+        return _logistic(eta) - y, loss - floor
+    top, bottom = _exponential(eta)
     mean = top / bottom
     return mean - y, mean - y * eta - floor
 
@@ -150,7 +153,7 @@ def _row_loss(family: int, y: Any, eta: Any, floor: Any, single: bool) -> Any:
 @inlined
 def _forward(inputs: Any, weights: Any, work: Any, first: int, rows: int) -> None:
     """Put each node's values in ``work``, for ``rows`` observations from number ``first``."""
-    width, single = inputs.shape[1], inputs.itemsize == 4
+    width = inputs.shape[1]
     for k in range(len(work) - 1):
         for i in range(0, rows, STRIDE):
             a = b = c = d = fill(inputs, weights[k * width])
@@ -162,12 +165,10 @@ def _forward(inputs: Any, weights: Any, work: Any, first: int, rows: int) -> Non
                 c += w * load(inputs, at + 2 * LANES)
                 d += w * load(inputs, at + 3 * LANES)
             at = k * CHUNK + i
-            store(work, at, a)
-            store(work, at + LANES, b)
-            store(work, at + 2 * LANES, c)
-            store(work, at + 3 * LANES, d)
-        for at in range(k * CHUNK, k * CHUNK + rows, LANES):
-            store(work, at, _logistic(load(work, at), single))
+            store(work, at, _logistic(a))
+            store(work, at + LANES, _logistic(b))
+            store(work, at + 2 * LANES, _logistic(c))
+            store(work, at + 3 * LANES, _logistic(d))
 
 
 @inlined
@@ -182,7 +183,7 @@ def _errors(problem: Problem, first: int, rows: int) -> Any:
 @inlined
 def _error_loop(problem: Problem, family: int, extended: bool, first: int, rows: int) -> Any:
     inputs, weights, work = problem.inputs, problem.weights, problem.work
-    width, single = inputs.shape[1], inputs.itemsize == 4
+    width = inputs.shape[1]
     q = len(work) - 1
     gamma, beta = max(problem.gamma, 0), max(problem.beta, 0)  # spares checks for negative indices
     losses = errors = fill(inputs, 0.0)
@@ -197,7 +198,7 @@ def _error_loop(problem: Problem, family: int, extended: bool, first: int, rows:
         for j in range(len(weights) - beta if extended else 0):
             eta += weights[beta + j] * load(inputs, at + (j + 1) * STRIDE)
         y, floor = load(problem.y, row), load(problem.floor, row)
-        error, loss = _row_loss(family, y, eta, floor, single)
+        error, loss = _row_loss(family, y, eta, floor)
         row_weight = load(inputs, at)
         error = row_weight * error
         losses += row_weight * loss

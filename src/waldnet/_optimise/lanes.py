@@ -9,12 +9,13 @@ import numpy as np
 
 from waldnet._optimise.compilation import config
 
-__all__ = ["LANES", "fill", "larger", "load", "smaller", "store", "times_power_of_two", "total"]
+__all__ = ["LANES", "fill", "is_single", "larger", "load", "smaller", "store", "times_power_of_two", "total"]
 
 if not config.DISABLE_JIT:
     from waldnet._optimise.simd import (
         LANES,
         fill,
+        is_single,
         larger,
         load,
         smaller,
@@ -34,6 +35,9 @@ else:
 
     def fill(array: Any, number: float) -> Any:
         return array.dtype.type(number)  # a scalar, so that += never changes another name's value
+
+    def is_single(vector: Any) -> bool:
+        return bool(vector.itemsize == 4)
 
     def total(vector: Any) -> Any:
         return vector.sum(dtype=np.float64)

@@ -5,7 +5,7 @@ Table 5 is what this search gives, so the study of that table uses it, and nothi
 
 It follows the account of Nash's Algorithm 21 in the manual of R's optimx (``?Rvmmin``). That
 leaves out ``SHRINK`` and the regular restart, which show in the points at which ``optim`` calls
-a function and its gradient.
+a function and its gradient. ``OVERSHOOT`` and ``CONTENDING`` are our own short cuts.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from waldnet._base.arrays import Array
 from waldnet._network.data import Data
 from waldnet._network.family import GAUSSIAN
 from waldnet._network.layout import Layout
-from waldnet._optimise.bfgs import _dot, _multiply
+from waldnet._optimise.bfgs import _dot, update
 from waldnet._optimise.compilation import compiled, inlined
 from waldnet._optimise.descent import Search
 from waldnet._optimise.kernel import (
@@ -28,57 +28,62 @@ from waldnet._optimise.kernel import (
     aligned_zeros,
     prepare,
 )
-from waldnet._optimise.lanes import LANES
+from waldnet._optimise.lanes import LANES, fill, load, store, total
 
 MAX_ITER = 1000
 TOLERANCE = 1e-8  # a step fails if it gains no more than this share of the RSS
 SHRINK = 0.2  # each trial step is this share of the one before
+OVERSHOOT = 2.0  # a trial is given up if the rows so far show it to be this many times too long
+CONTENDING = 30.0  # error variances behind the best, beyond which double precision is spared
 
 
 @inlined
-def _rss(problem: Problem, works: Any, theta: Array, ceiling: float) -> tuple[float, float]:
-    """The RSS and the sum of the errors, given up once the RSS is above ``ceiling``.
+def _moved(errors: Any, before: Any, rows: int) -> Any:
+    """The sum of the squared changes in some rows' errors."""
+    sums = fill(errors, 0.0)
+    for i in range(0, rows, LANES):
+        change = load(errors, i) - load(before, i)
+        sums += change * change
+    return total(sums)
 
-    Most trial steps are refused, so this is ``evaluate`` without the gradient. It leaves what
-    ``_gradient`` needs in ``works``, which has the problem's ``work`` for every chunk.
+
+@inlined
+def _rss(
+    problem: Problem, works: Any, theta: Array, ceiling: float, before: Any, reach: float
+) -> tuple[float, float]:
+    """The RSS and the sum of the errors: ``evaluate`` without the gradient.
+
+    Most trial steps are refused, so the RSS is infinite as soon as the rows so far put it above
+    ``ceiling``, or show that the errors have moved from ``before`` by a sum of squares above
+    ``reach``. ``works`` has the problem's ``work`` for every chunk, which ``_accept`` needs.
     """
     for j in range(len(problem.weights)):
         problem.weights[j] = theta[j]
-    rss = errors = 0.0
+    rss = errors = moved = 0.0
     for chunk in range(len(works)):
-        rows = min(CHUNK, len(problem.y) - chunk * CHUNK)
-        _forward(problem.inputs, problem.weights, works[chunk], chunk * CHUNK, rows)
-        sums = _errors(Problem(*problem[:-1], works[chunk]), chunk * CHUNK, rows)
+        first = chunk * CHUNK
+        if rss > ceiling or moved > reach * first / problem.n:
+            return np.inf, errors
+        rows = min(CHUNK, len(problem.y) - first)
+        _forward(problem.inputs, problem.weights, works[chunk], first, rows)
+        sums = _errors(Problem(*problem[:-1], works[chunk]), first, rows)
         rss += sums[0]
         errors += sums[1]
-        if rss > ceiling:
-            break
+        moved += _moved(works[chunk, -1], before[chunk], rows)
     return rss, errors
 
 
 @inlined
-def _gradient(problem: Problem, works: Any, errors: float, gradient: Array) -> None:
-    """Write the gradient at the point that ``_rss`` last went through in full."""
+def _accept(problem: Problem, works: Any, errors: float, gradient: Array, kept: Any) -> None:
+    """Write the gradient at the point that ``_rss`` last went through, and keep its errors."""
     gradient[:] = 0.0
     gradient[problem.gamma] = errors
     for chunk in range(len(works)):
         rows = min(CHUNK, len(problem.y) - chunk * CHUNK)
         _backward(Problem(*problem[:-1], works[chunk]), chunk * CHUNK, rows, gradient)
+        for i in range(0, rows, LANES):
+            store(kept[chunk], i, load(works[chunk, -1], i))
     gradient *= 2
-
-
-@inlined
-def _update(inverse: Array, step: Array, change: Array, u: Array) -> None:
-    """The BFGS update of the inverse Hessian, which is step u' + u step'. Overwrites ``u``."""
-    curvature = _dot(step, change)
-    _multiply(inverse, change, u)
-    along = (1 + _dot(change, u) / curvature) / 2
-    for i in range(len(u)):
-        u[i] = (along * step[i] - u[i]) / curvature
-    for j in range(len(inverse)):
-        on_u, on_step = step[j], u[j]
-        for i in range(len(u)):
-            inverse[j, i] += on_u * u[i] + on_step * step[i]
 
 
 @compiled
@@ -93,11 +98,15 @@ def descend(
     r, width = len(problem.weights), len(theta)
     gradient, new, newton = np.zeros(width), np.zeros(width), np.zeros(width)
     trial, step, change = np.zeros(width), np.zeros(width), np.zeros(width)
-    value, errors = _rss(problem, works, theta, np.inf)
-    _gradient(problem, works, errors, gradient)
-    inverse, age = np.eye(r, width), 0
+    room, kept = np.zeros(width), np.zeros_like(works[:, -1])
+    value, errors = _rss(problem, works, theta, np.inf, kept, np.inf)
+    _accept(problem, works, errors, gradient, kept)
+    age = 0
     for iteration in range(max_iter):
-        _multiply(inverse, gradient, newton)
+        if age == 0:
+            inverse = np.eye(r, width)
+            for i in range(width):
+                newton[i] = gradient[i]
         slope = -_dot(gradient, newton)
         length, gain = 1.0, 0.0
         while -slope * length > 1e-3 * TOLERANCE * value:
@@ -105,10 +114,12 @@ def descend(
                 step[i] = -length * newton[i]
                 trial[i] = theta[i] + step[i]
             acceptable = value + 1e-4 * length * slope
-            found, errors = _rss(problem, works, trial, acceptable)
+            # To first order, a step loses once the errors move by more than its slope promises.
+            reach = OVERSHOOT * -slope * length
+            found, errors = _rss(problem, works, trial, acceptable, kept, reach)
             if found <= acceptable:
                 gain, value = value - found, found
-                _gradient(problem, works, errors, new)
+                _accept(problem, works, errors, new, kept)
                 for i in range(width):
                     change[i] = new[i] - gradient[i]
                     theta[i], gradient[i] = trial[i], new[i]
@@ -119,17 +130,15 @@ def descend(
         if failed and age == 0:
             return value, iteration
         age += 1
-        if failed or age == memory or _dot(step, change) <= 0:
-            inverse, age = np.eye(r, width), 0
-        else:
-            _update(inverse, step, change, newton)
+        if failed or age == memory or not update(inverse, step, change, gradient, newton, room):
+            age = 0
     return value, max_iter
 
 
 def descend_from(
     starts: Array, data: Data, max_iter: int = MAX_ITER, regular: bool = True
 ) -> Search:
-    """Search from each row of ``starts``, in single precision and then on in double.
+    """Search from each row of ``starts``, in single precision. Contenders go on in double.
 
     With r weights the search restarts every 2r + 1 steps, unless ``regular`` is false.
     """
@@ -139,11 +148,14 @@ def descend_from(
     ends = aligned_zeros((count, -(-r // LANES) * LANES), np.float64)
     ends[:, :r] = starts
     objectives, left = np.empty(count), np.full(count, max_iter)
+    going = np.arange(count)
     for dtype in (np.float32, np.float64):
         problem = prepare(data, layout, GAUSSIAN, dtype)
         works = aligned_zeros((-(-len(data) // CHUNK), *problem.work.shape), dtype)
-        for i, theta in enumerate(ends):
-            objectives[i], steps = descend(problem, works, theta, left[i], memory)
+        for i in going:
+            objectives[i], steps = descend(problem, works, ends[i], left[i], memory)
             left[i] -= steps
-    ends, finished, best = ends[:, :r].copy(), left > 0, objectives.argmin()
+        best = going[objectives[going].argmin()]
+        going = np.flatnonzero(objectives <= objectives[best] * (1 + CONTENDING / len(data)))
+    ends, finished = ends[:, :r].copy(), left > 0
     return Search(ends[best], objectives[best], bool(finished[best]), ends, objectives, finished)

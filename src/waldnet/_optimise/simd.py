@@ -136,3 +136,13 @@ def total(_: Any, vector: Any) -> Any:
         return builder.call(reduce, [element(0), args[0]], fastmath=["reassoc"])
 
     return vector.dtype(vector), generate
+
+
+@intrinsic
+def is_single(_: Any, vector: Any) -> Any:
+    """Whether the lanes are in single precision: a constant, so a branch on it costs nothing."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, vector.dtype == types.float32)
+
+    return types.boolean(vector), generate

@@ -53,7 +53,7 @@ def fit(
     data = Data(*sample(true, sigma, cell["n"], rng))
     drawn = rng.uniform(-SPREAD, SPREAD, (starts, len(true)))
     if criterion.decay:
-        search = descend_from(drawn, data, criterion, steered=steered)
+        search = descend_from(drawn, data, criterion, steered=steered, raced=steered)
     else:
         search = restarting.descend_from(drawn, data)
     information = derivatives.information(search.weights, data, GAUSSIAN)
@@ -63,7 +63,7 @@ def fit(
         "sigma_hat": np.sqrt(loss(search.weights, data, GAUSSIAN) / len(data)),
         "converged": search.converged,
         "positive_definite": found is not None,
-        "starts_at_limit": starts - search.finished.sum(),
+        "starts_at_limit": np.sum(~search.finished),
     }
     return Fitted(true, search.weights, information, found, record)
 
