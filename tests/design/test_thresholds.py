@@ -133,3 +133,16 @@ def test_the_tables_of_a_fit(data):
 def test_a_transform_of_the_whole_column_is_refused(data, right):
     with pytest.raises(wn.InputError, match="depends on the other rows"):
         build_design(f"y ~ {right}", data)
+
+
+@pytest.mark.parametrize("constant", [1, 5.0, pd.Timedelta(0)])
+@pytest.mark.parametrize("method", [wn.fit, wn.analyse])
+@pytest.mark.filterwarnings("ignore::waldnet.InferenceWarning")
+def test_a_constant_inside_a_transform_has_no_effect_of_its_own(data, method, constant):
+    data = data.assign(b=constant, y=2 * data.z + data.y / 100)
+    model = method("y ~ I(z + b) + age", data)
+    assert model.pce("z", at=0, step=1)["estimate"].item() == pytest.approx(2, abs=0.05)
+    assert "I(z + b)" in str(model.summary())
+    assert "'b'" not in str(model.check())
+    with pytest.raises(wn.InputError, match="'b' is constant in the rows used"):
+        model.pce("b")

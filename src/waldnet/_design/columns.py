@@ -49,19 +49,22 @@ class Column:
 
 def read_column(values: Any, name: str) -> Column:
     """A column with nothing missing, which must hold numbers, dates, durations or levels."""
-    held, clock = kind(values), dates.clock(values)
+    held = kind(values)
+    if held == "number":
+        return Column(name, numbers(values, name), True, None)
     if held in _UNUSABLE:
         raise InputError(f"Column {quoted(name)} holds {_UNUSABLE[held]}.")
-    column = Column(name, None, held == "number" or clock is not None, clock)
+    clock = dates.clock(values)
+    column = Column(name, None, clock is not None, clock)
     return replace(column, values=column.read(values))
 
 
 def kind(values: Any) -> str:
     """Either "number", a key of `_UNUSABLE`, or "other"."""
-    if isinstance(values.dtype, pd.CategoricalDtype | pd.StringDtype):
-        return "other"
     if values.dtype.kind in "fiu":
         return "number"
+    if isinstance(values.dtype, pd.CategoricalDtype | pd.StringDtype):
+        return "other"
     inferred = infer_dtype(np.asarray(values), skipna=True)
     if inferred in _NUMERIC:
         return "number"

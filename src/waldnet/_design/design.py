@@ -10,7 +10,7 @@ import pandas as pd
 
 from waldnet._base import arguments
 from waldnet._base.errors import InputError, Note
-from waldnet._base.names import choose, match
+from waldnet._base.names import choose, match, quoted
 from waldnet._design import columns, frames, roles
 from waldnet._design.coding import Coding
 from waldnet._design.encoder import Encoder
@@ -57,10 +57,14 @@ class Design:
 
     @cached_property
     def covariates(self) -> dict[str, Variable]:
-        """The variables right of the ~, in the formula's order."""
+        """The variables right of the ~, in the formula's order, except any that is constant.
+
+        A constant can stand only inside a transform, as b may in `I(a / b)`. It has no effect.
+        """
         return {
             name: describe(name, self.data[name].array, self.encoder.codings_of(name))
-            for name in self.encoder.inputs
+            for name, column in self.encoder.inputs.items()
+            if len(pd.unique(column.values)) > 1
         }
 
     @property
@@ -70,7 +74,13 @@ class Design:
 
     def variable(self, name: str) -> str:
         """The covariate that a user means by `name`."""
-        return choose(name, self.encoder.inputs, "The model has no covariate")
+        found = choose(name, self.encoder.inputs, "The model has no covariate")
+        if found not in self.covariates:
+            raise InputError(
+                f"Column {quoted(found)} is constant in the rows used, so it has no effect to "
+                "estimate. Name another covariate."
+            )
+        return found
 
     def term(self, name: str) -> str:
         """The term that a user means by `name`."""
@@ -83,13 +93,12 @@ class Design:
     def encode(self, new: Any) -> np.ndarray:
         """New rows on the scale of `X`. A row with a missing value is NaN throughout."""
         inputs = self.encoder.inputs
-        series = frames.select(frames.as_pandas(new, "The new data"), inputs, "The new data")
-        complete = frames.complete(series)
+        arrays = frames.select(frames.as_pandas(new, "The new data"), inputs, "The new data")
+        complete = frames.complete(arrays)
         X = np.full((len(complete), len(self.columns)), np.nan)
-        if not complete.all():
-            series = {name: column[complete] for name, column in series.items()}
         if complete.any():
-            values = {name: column.read(series[name].array) for name, column in inputs.items()}
+            arrays = frames.rows_of(arrays, complete)
+            values = {name: column.read(arrays[name]) for name, column in inputs.items()}
             X[complete] = self.encoder.encode(values, int(complete.sum()))
         return X
 
@@ -109,7 +118,7 @@ class Design:
 
 def _read(new: Any, name: str, convert: Any) -> np.ndarray:
     column = frames.select(frames.as_pandas(new, "The new data"), [name], "The new data")[name]
-    present = column.notna().to_numpy()
+    present = ~pd.isna(column)
     values = np.full(len(column), np.nan)
     values[present] = convert(column[present], name)
     return values
@@ -145,9 +154,7 @@ def build_design(
     refuse_size(len(data), len(model.terms))
 
     used = list(dict.fromkeys(model.response.variables + model.covariates))
-    series, dropped_for, notes = _rows_used(data, used, named)
-    kept = {name: column.array.copy() for name, column in series.items()}
-    index = series[used[0]].index
+    kept, index, dropped_for, notes = _rows_used(data, used, named)
     values = {name: columns.read_column(kept[name], name) for name in used}
     response = read_response(
         Coding(model.response, values, scope),
@@ -162,7 +169,7 @@ def build_design(
             notes += columns.lookalikes(columns.factorise(column.values, name)[1], name)
 
     readers = {"row_weights": roles.weights, "offset": columns.numbers, "cluster": roles.clusters}
-    extra = {role: readers[role](series[name].copy(), name) for role, name in named.items()}
+    extra = {role: readers[role](kept[name], name) for role, name in named.items()}
     if "offset" in named and response.family != "gaussian":
         roles.refuse_unlogged(extra["offset"], named["offset"])
     y_center, y_scale = 0.0, 1.0
@@ -198,14 +205,17 @@ def build_design(
 
 def _rows_used(
     data: pd.DataFrame, used: list[str], named: dict[str, str]
-) -> tuple[dict[str, pd.Series], str, list[Note]]:
-    """The rows and columns used, why other rows are not, and notes on that."""
-    series = frames.select(data, [*used, *named.values()], "The data")
-    notes = roles.missing(named, series)
-    series = frames.complete_rows(series)
-    reasons = ["missing values"] * (len(series[used[0]]) < len(data))
+) -> tuple[dict[str, Any], pd.Index, str, list[Note]]:
+    """The columns used in the rows used, those rows' labels, why others are not used, and notes."""
+    arrays = frames.select(data, [*used, *named.values()], "The data")
+    notes = roles.missing(named, arrays)
+    keep = frames.complete_rows(arrays)
+    reasons = ["missing values"] * (not keep.all())
     if "row_weights" in named:
-        series, zeros = roles.without_zero_weights(series, named["row_weights"])
+        name = named["row_weights"]
+        positive, zeros = roles.positive_weights(arrays[name][keep], name)
+        keep[np.flatnonzero(keep)] = positive
         reasons += ["zero weights"] * len(zeros)
         notes += zeros
-    return series, " or ".join(reasons), notes
+    index = data.index[keep] if reasons else data.index.view()
+    return frames.rows_of(arrays, keep), index, " or ".join(reasons), notes

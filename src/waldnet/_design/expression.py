@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import CodeType
 from typing import Any
 
@@ -29,11 +29,11 @@ class Expression:
     inputs: tuple[tuple[str, str], ...]  # (placeholder, column)
     as_factor: bool = False
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         return [column for _, column in self.inputs]
 
-    @property
+    @cached_property
     def borrowed(self) -> list[str]:
         """The caller's names that it uses."""
         return re.findall(rf"\b{CALLER}(\w+)", self.code or "")

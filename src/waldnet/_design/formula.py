@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
@@ -38,11 +38,11 @@ class Model:
     terms: tuple[tuple[Expression, ...], ...]
     notes: tuple[Note, ...]
 
-    @property
+    @cached_property
     def expressions(self) -> list[Expression]:
         return list(dict.fromkeys(part for term in self.terms for part in term))
 
-    @property
+    @cached_property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(name for part in self.expressions for name in part.variables))
 

@@ -43,32 +43,43 @@ def names(data: pd.DataFrame) -> list[str]:
     return [str(label) for label in data.columns.tolist()]
 
 
-def select(data: pd.DataFrame, wanted: Iterable[str], what: str) -> dict[str, pd.Series]:
-    """The named columns, whatever the type of their labels."""
-    labels, originals = names(data), data.columns.tolist()
-    series = {}
+def select(data: pd.DataFrame, wanted: Iterable[str], what: str) -> dict[str, Any]:
+    """Copies of the named columns' values, whatever the type of their labels."""
+    originals = data.columns.tolist()
+    labels = list(map(str, originals))
+    arrays = {}
     for name in wanted:
         label = choose(name, labels, f"{what} have no column")
         if labels.count(label) > 1:
             raise InputError(f"{what} have more than one column named {quoted(name)}. Rename one.")
-        series[name] = data[originals[labels.index(label)]]
-    return series
+        arrays[name] = _values(data[originals[labels.index(label)]]).copy()
+    return arrays
 
 
-def complete(series: Mapping[str, pd.Series]) -> np.ndarray:
+def _values(column: pd.Series) -> Any:
+    """numpy's array for plain numbers, since it is much the quicker, and otherwise pandas's."""
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+    return column.values if plain else column.array
+
+
+def complete(arrays: Mapping[str, Any]) -> np.ndarray:
     """Which rows have no missing value."""
-    return np.asarray(~np.any([column.array.isna() for column in series.values()], axis=0))
+    return np.asarray(~np.any([pd.isna(values) for values in arrays.values()], axis=0))
 
 
-def complete_rows(series: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """The columns without the rows that have a missing value, of which two must be left."""
-    keep = complete(series)
-    if keep.all():
-        return series
-    if keep.sum() < 2:
-        worst = max(series, key=lambda name: series[name].isna().sum())
+def complete_rows(arrays: Mapping[str, Any]) -> np.ndarray:
+    """The same, for data to be fitted: two rows must be left."""
+    keep = complete(arrays)
+    if not keep.all() and keep.sum() < 2:
+        missing = {name: pd.isna(values).sum() for name, values in arrays.items()}
+        worst = max(missing, key=missing.__getitem__)
         raise InputError(
             f"Too few rows are complete: column {quoted(worst)} is missing in "
-            f"{series[worst].isna().sum():,} of {len(keep):,}. Leave it out of the formula."
+            f"{missing[worst]:,} of {len(keep):,}. Leave it out of the formula."
         )
-    return {name: column[keep] for name, column in series.items()}
+    return keep
+
+
+def rows_of(arrays: Mapping[str, Any], keep: np.ndarray) -> dict[str, Any]:
+    """The rows of each column where ``keep`` is true."""
+    return dict(arrays) if keep.all() else {name: values[keep] for name, values in arrays.items()}

@@ -24,7 +24,7 @@ def find(given: Mapping[str, Any], names: list[str]) -> dict[str, str]:
     return found
 
 
-def missing(roles: Mapping[str, str], series: Mapping[str, pd.Series]) -> list[Note]:
+def missing(roles: Mapping[str, str], arrays: Mapping[str, Any]) -> list[Note]:
     """A note for each of these columns that has missing values."""
     return [
         Note(
@@ -32,13 +32,13 @@ def missing(roles: Mapping[str, str], series: Mapping[str, pd.Series]) -> list[N
             "Such rows are left out.",
         )
         for role, name in roles.items()
-        if (count := series[name].isna().sum())
+        if (count := pd.isna(arrays[name]).sum())
     ]
 
 
-def weights(column: pd.Series, name: str) -> np.ndarray:
+def weights(column: Any, name: str) -> np.ndarray:
     """Row weights, of which none is missing."""
-    values = columns.numbers(column.array, name)
+    values = columns.numbers(column, name)
     if (values < 0).any():
         raise InputError(
             f"Column {quoted(name)} (row_weights) is negative in {columns.rows(sum(values < 0))}. "
@@ -56,23 +56,20 @@ def refuse_unlogged(offset: np.ndarray, name: str) -> None:
         )
 
 
-def without_zero_weights(
-    series: dict[str, pd.Series], name: str
-) -> tuple[dict[str, pd.Series], list[Note]]:
-    """The rows whose weight is positive, and a note if there are others."""
-    keep = weights(series[name], name) > 0
+def positive_weights(column: Any, name: str) -> tuple[np.ndarray, list[Note]]:
+    """Which rows have a positive weight, and a note if there are others."""
+    keep = weights(column, name) > 0
     if keep.all():
-        return series, []
+        return keep, []
     finding = f"Column {quoted(name)} (row_weights) is 0 in {columns.rows(np.sum(~keep))}."
     if keep.sum() < 2:
         raise InputError(f"{finding} At least two rows need a positive weight.")
-    kept = {key: column[keep] for key, column in series.items()}
-    return kept, [Note(finding, "Such rows are left out.")]
+    return keep, [Note(finding, "Such rows are left out.")]
 
 
-def clusters(column: pd.Series, name: str) -> np.ndarray:
+def clusters(column: Any, name: str) -> np.ndarray:
     """Each row's cluster, counted from 0 in order of appearance."""
-    codes, labels = columns.factorise(column.array, name)
+    codes, labels = columns.factorise(column, name)
     if len(labels) < 2:
         raise InputError(f"Column {quoted(name)} (cluster) has one value. It needs several.")
     return codes

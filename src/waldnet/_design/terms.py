@@ -14,7 +14,7 @@ import pandas as pd
 from formulaic import ModelSpec
 
 from waldnet._design.coding import Coding
-from waldnet._design.matrix import refuse_size
+from waldnet._design.matrix import refuse_columns, refuse_size
 
 Term = tuple[int, ...]  # positions in a list of codings
 Product = tuple[tuple[int, int], ...]  # a design column: which column of which codings
@@ -23,15 +23,24 @@ Block = list[tuple[int, range]]  # all products of these columns of these coding
 
 def term_products(terms: list[Term], codings: list[Coding], rows: int) -> list[list[Product]]:
     """The columns of each term. The model always has an intercept, since every node has one."""
-    widths = [coding.width for coding in codings]
+    widths = tuple(coding.width for coding in codings)
     factors = frozenset(i for i, coding in enumerate(codings) if coding.levels is not None)
+    by_term = _term_products(tuple(terms), widths, factors)
+    refuse_size(rows, sum(map(len, by_term)))
+    return by_term
+
+
+@lru_cache(maxsize=64)
+def _term_products(
+    terms: tuple[Term, ...], widths: tuple[int, ...], factors: frozenset[int]
+) -> list[list[Product]]:
     cells = [[(i, range(widths[i])) for i in term] for term in terms]
-    refuse_size(rows, max(map(_size, cells)) - 1)
+    refuse_columns(max(map(_size, cells)) - 1)
     blocks = [
         [[(i, range(int(reduced), widths[i])) for i, reduced in part] for part in parts]
-        for parts in _structure(tuple(terms), factors)
+        for parts in _structure(terms, factors)
     ]
-    refuse_size(rows, sum(_size(block) for own in blocks for block in own))
+    refuse_columns(sum(_size(block) for own in blocks for block in own))
 
     products = []
     for term, full, own in zip(terms, cells, blocks, strict=True):
