@@ -20,6 +20,7 @@ SHAPES = [
     (7, Layout(1, 1)),
     (64, Layout(3, 2)),
     (1100, Layout(5, 4)),
+    (600, Layout(16, 2)),
     (1100, Layout(4, 3, skip=True)),
     (70, Layout(2, 0, skip=True)),
 ]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import waldnet as wn
 from waldnet._network.data import Data
 from waldnet._network.family import BINOMIAL, GAUSSIAN
 from waldnet._network.layout import Layout
@@ -86,3 +87,17 @@ def test_other_criteria_are_left_to_bfgs(criterion, weight):
     data = Data(data.X, 1.0 * (data.y > data.y.mean()), np.full(200, float(weight)))
     both = [descend_from(starts, data, criterion, 50, steered=way).ends for way in (False, True)]
     assert_array_equal(*both)
+
+
+def test_a_race_drops_losers_and_leaves_the_others_paths_alone():
+    data, starts = simulated(6, 2000, 20)
+    every = descend_from(starts, data, Criterion(), steered=True)
+    raced = descend_from(starts, data, Criterion(), steered=True, raced=True)
+    assert len(raced.ends) < 15
+    assert np.isin(raced.objectives, every.objectives).all()
+    assert_array_equal(raced.weights, every.weights)
+
+
+def test_a_users_starts_are_never_raced():
+    data = designs.draw("5-1", 6, 2000)
+    assert wn.fit("y ~ .", data, 6, starts=20).optima["count"].sum() == 20

@@ -18,11 +18,20 @@ class _Pass(NamedTuple):
     eta: Array
 
 
+def logistic(x: Array) -> Array:
+    """The logistic function, in place. numpy's exponential uses vector instructions if it can."""
+    np.negative(x, out=x)
+    with np.errstate(over="ignore"):
+        np.exp(x, out=x)
+    x += 1
+    return np.reciprocal(x, out=x)
+
+
 def _forward(theta: Array, X: Array) -> _Pass:
     omega, gamma, beta = layers(theta, X)
     inputs = np.empty((X.shape[1] + 1, len(X)))
     inputs[0], inputs[1:] = 1.0, X.T
-    nodes = 0.5 + 0.5 * np.tanh(0.5 * omega @ inputs)  # the logistic function, but faster
+    nodes = logistic(omega @ inputs)
     eta = gamma[0] + gamma[1:] @ nodes
     return _Pass(inputs, nodes, eta + beta @ inputs[1:] if len(beta) else eta)
 

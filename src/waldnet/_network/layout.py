@@ -1,6 +1,7 @@
 """Where each weight of a network sits in the vector theta."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
     @property
     def positions(self) -> Layers:
         """Each weight's position in theta."""
-        return self.unpack(np.arange(self.size))
+        return _positions(self)
 
     @property
     def intercepts(self) -> Index:
@@ -57,13 +58,20 @@ class Layout(NamedTuple):
     def node(self, k: int) -> Index:
         """The positions of the weights into hidden node k (from 0), then of the one out of it."""
         omega, gamma, _ = self.positions
-        return np.append(omega[k], gamma[1 + k])
+        return np.concatenate([omega[k], gamma[1 + k, None]])
 
     def leaving(self, columns: Sequence[int]) -> Index:
         """The positions of the weights that leave some inputs (from 0), input by input."""
         omega, _, beta = self.positions
         by_input = np.column_stack([omega[:, 1:].T, beta]) if self.skip else omega[:, 1:].T
         return by_input[list(columns)].ravel()
+
+
+@lru_cache(maxsize=64)
+def _positions(layout: Layout) -> Layers:
+    positions = np.arange(layout.size)
+    positions.flags.writeable = False  # every caller shares them
+    return layout.unpack(positions)
 
 
 def layers(theta: Array, X: Array) -> Layers:

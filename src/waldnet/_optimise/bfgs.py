@@ -17,87 +17,101 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @inlined
-def _length(vector: Array) -> float:
+def norm(vector: Array) -> float:
     return np.sqrt(_dot(vector, vector))
 
 
 @inlined
-def _multiply(matrix: Array, vector: Array, out: Array) -> None:
-    """out = vector @ matrix, where the rows are padded to whole vectors."""
-    rows, width = matrix.shape
+def _multiply(inverse: Array, owed: Array, vector: Array, out: Array) -> None:
+    """Add the update that is ``owed`` to the inverse, and write inverse @ vector, in one pass.
+
+    The first two rows of ``owed`` are s and u, for the update s u' + u s'.
+    """
+    r, width = inverse.shape
     for i in range(0, width, LANES):
-        sums = fill(out, 0.0)
-        for j in range(rows):
-            sums += vector[j] * load(matrix, j * width + i)
+        s, u, sums = load(owed, i), load(owed, width + i), fill(out, 0.0)
+        for j in range(r):
+            entries = load(inverse, j * width + i) + owed[0, j] * u + owed[1, j] * s
+            store(inverse, j * width + i, entries)
+            sums += vector[j] * entries
         store(out, i, sums)
 
 
 @inlined
 def update(
-    inverse: Array, step: Array, change: Array, gradient: Array, newton: Array, u: Array
+    inverse: Array, owed: Array, step: Array, change: Array, gradient: Array, newton: Array
 ) -> bool:
-    """After a step and its change of gradient, bring ``inverse`` and ``newton`` up to date.
+    """After a step and its change of gradient, find the BFGS update and the next ``newton``.
 
-    ``newton`` is inverse @ gradient. The BFGS update is step u' + u step', and ``u`` is room for
-    it. It is skipped, and the answer is False, unless the step met positive curvature.
+    That is inverse @ gradient, with the update, which the inverse is then ``owed``. There is no
+    update, and the answer is False, unless the step met positive curvature.
     """
-    r, width = inverse.shape
-    for i in range(width):
-        u[i] = newton[i]
-    _multiply(inverse, gradient, newton)
+    s, u, product = owed[0], owed[1], owed[2]
+    _multiply(inverse, owed, gradient, product)
     curvature = _dot(step, change)
-    if not curvature > 0:
-        return False
-    for i in range(width):
-        u[i] = newton[i] - u[i]  # inverse @ change
-    along = (1 + _dot(change, u) / curvature) / 2
-    for i in range(width):
-        u[i] = (along * step[i] - u[i]) / curvature
-    for i in range(0, width, LANES):
-        steps, us = load(step, i), load(u, i)
-        for j in range(r):
-            at = j * width + i
-            store(inverse, at, load(inverse, at) + step[j] * us + u[j] * steps)
-    on_u, on_step = _dot(u, gradient), _dot(step, gradient)
-    for i in range(width):
-        newton[i] += step[i] * on_u + u[i] * on_step
-    return True
+    weight = 1 / curvature if curvature > 0 else 0.0
+    along = (1 + (_dot(change, product) - _dot(change, newton)) * weight) / 2
+    for i in range(0, len(s), LANES):
+        image = load(product, i) - load(newton, i)  # inverse @ change
+        store(s, i, load(step, i))
+        store(u, i, (along * load(step, i) - image) * weight)
+    on_u, on_s = _dot(u, gradient), _dot(s, gradient)
+    for i in range(0, len(s), LANES):
+        store(newton, i, load(product, i) + on_u * load(s, i) + on_s * load(u, i))
+    return bool(curvature > 0)
 
 
 @compiled
 def descend(
     problem: Problem, theta: Array, inverse: Array, max_iter: int, tolerance: float
-) -> tuple[float, int, bool, float]:
+) -> tuple[float, int, bool]:
     """Move theta downhill in place, updating the estimate of the inverse Hessian.
 
     theta and the rows of ``inverse`` are padded with zeros to whole vectors. Returns the
-    criterion, the steps taken, whether the predicted relative gain fell below ``tolerance``, and
-    the length of the gradient.
+    criterion, the steps taken, and whether the predicted relative gain fell below ``tolerance``.
     """
-    width = inverse.shape[1]
-    vectors = np.zeros((7, width))
-    gradient, newton = vectors[0], vectors[1]
-    trial, new = vectors[2], vectors[3]  # a point along the line, and its gradient
-    step, change, room = vectors[4], vectors[5], vectors[6]
+    gradient = np.zeros(len(theta))
+    value = evaluate(problem, theta, gradient)
+    found: tuple[float, int, bool]
+    found = resume(problem, theta, value, gradient, inverse, max_iter, tolerance)
+    return found
+
+
+@compiled
+def resume(
+    problem: Problem,
+    theta: Array,
+    value: float,
+    gradient: Array,
+    inverse: Array,
+    max_iter: int,
+    tolerance: float,
+) -> tuple[float, int, bool]:
+    """``descend``, where the criterion and its gradient are known. It keeps that up to date."""
+    width = len(theta)
+    vectors = np.zeros((8, width))
+    newton, step, change = vectors[0], vectors[1], vectors[2]
+    trial, new = vectors[3], vectors[4]  # a point along the line, and its gradient
+    owed = vectors[5:]
     rounding = 4 * np.finfo(problem.y.dtype).eps
     noise = rounding * problem.cancelled  # it matters for large counts
-    value = evaluate(problem, theta, gradient)
-    _multiply(inverse, gradient, newton)
-    reach = 1.0
-    for iteration in range(max_iter):
+    _multiply(inverse, owed, gradient, newton)
+    reach, steps, finished = 1.0, 0, False
+    while steps < max_iter:
         slope = -_dot(gradient, newton)
         scale = problem.n / 2 if problem.profiled else value + 1e-12
         negligible = tolerance * scale + noise
         if not -slope > negligible:
-            return value, iteration, abs(slope) <= negligible, _length(gradient)
+            finished = abs(slope) <= negligible
+            break
 
         # Look for a step that meets the weak Wolfe conditions, allowing for rounding error.
         low, high = 0.0, np.inf
-        length = min(1.0, reach / _length(newton))
+        length = min(1.0, reach / norm(newton))
         for attempt in range(30):
-            for i in range(width):
-                step[i] = -length * newton[i]
-                trial[i] = theta[i] + step[i]
+            for i in range(0, width, LANES):
+                store(step, i, -length * load(newton, i))
+                store(trial, i, load(theta, i) + load(step, i))
             found = evaluate(problem, trial, new)
             if not found <= value + 1e-4 * length * slope + rounding * scale + noise:
                 high = length
@@ -110,12 +124,16 @@ def descend(
             else:
                 break
         else:
-            return value, iteration, False, _length(gradient)
-        reach = max(1.0, 3 * _length(step))
+            break
+        reach = max(1.0, 3 * norm(step))
 
         value = found
-        for i in range(width):
-            change[i] = new[i] - gradient[i]
-            theta[i], gradient[i] = trial[i], new[i]
-        update(inverse, step, change, gradient, newton, room)
-    return value, max_iter, False, _length(gradient)
+        steps += 1
+        for i in range(0, width, LANES):
+            store(change, i, load(new, i) - load(gradient, i))
+            store(theta, i, load(trial, i))
+            store(gradient, i, load(new, i))
+        update(inverse, owed, step, change, gradient, newton)
+    if steps:
+        _multiply(inverse, owed, gradient, newton)
+    return value, steps, finished

@@ -64,7 +64,7 @@ class Descent:
         """Take up to ``max_iter`` more steps, until the predicted relative gain is small."""
         if not len(problem.ridge) == len(problem.free) == len(problem.weights) == self._size:
             raise ValueError(f"The problem must have {self._size} weights.")  # nothing else checks
-        value, steps, self.finished, _ = descend(
+        value, steps, self.finished = descend(
             problem, self._theta, self._inverse, max_iter, tolerance
         )
         self.objective = value if np.isfinite(value) else np.inf
@@ -80,7 +80,7 @@ def _descend_each(
     objectives, finished = np.empty(len(rooms)), np.empty(len(rooms), np.bool_)
     for i in range(len(rooms)):
         theta, inverse, left = rooms[i, 0], rooms[i, 1:], max_iter - taken[i]
-        value, steps, finished[i], _ = descend(problem, theta, inverse, left, tolerance)
+        value, steps, finished[i] = descend(problem, theta, inverse, left, tolerance)
         objectives[i] = value if np.isfinite(value) else np.inf
         taken[i] += steps
     return objectives, finished

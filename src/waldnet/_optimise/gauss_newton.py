@@ -15,14 +15,22 @@ from waldnet._network.data import Data
 from waldnet._network.family import GAUSSIAN
 from waldnet._network.layout import Layout
 from waldnet._network.likelihood import Criterion
-from waldnet._optimise.bfgs import descend
+from waldnet._optimise.bfgs import norm, resume
 from waldnet._optimise.compilation import compiled, inlined
-from waldnet._optimise.kernel import CHUNK, STRIDE, Problem, _forward, aligned_zeros, prepare
+from waldnet._optimise.kernel import (
+    CHUNK,
+    STRIDE,
+    Problem,
+    _forward,
+    aligned_zeros,
+    evaluate,
+    prepare,
+)
 from waldnet._optimise.lanes import LANES, fill, load, store, total
 
 STEPS = 10  # between one matrix and the next
 DAMPING = 0.05  # added to the diagonal, in lengths of the gradient
-_COARSE, _FINE = 0.05, 1e-4  # relative gains of a round, below which each stage ends
+_COARSE, _FINE = 0.1, 3e-4  # relative gains of a round, below which each stage ends
 _SETTLED = 1e-9  # a predicted relative gain that ends a stage at once
 _ROUNDING = 1e-5  # the share by which the diagonal grows, so that the matrix stays definite
 _PATIENCE, _BEHIND = 10.0, 10.0  # rounds at its present pace, and error variances: see ``_steer``
@@ -47,10 +55,10 @@ def approach(
     """
     size = len(problem.ridge)
     jacobian = aligned_zeros((size + size % 2, CHUNK), np.float32)
-    sample = _thinned(data, problem, CHUNK)
+    sample = _thinned(data, problem, min(max(len(data) // 2, CHUNK // 2), CHUNK))
     rows = max(CHUNK, _ROWS_PER_WEIGHT * size)
     if len(data) > 1.5 * rows:
-        coarse = sample if rows == CHUNK else _thinned(data, problem, rows)
+        coarse = sample if rows == sample.n else _thinned(data, problem, rows)
         _steer(coarse, sample, jacobian, rooms, taken, max_iter // 2, _COARSE, False)
     running: NDArray[np.bool_]
     running = _steer(problem, sample, jacobian, rooms, taken, max_iter, _FINE, raced)
@@ -170,23 +178,25 @@ def _steer(
     last would still leave it ``_BEHIND`` error variances above the best. Gives those left.
     """
     count = len(rooms)
-    values, slopes, gains = np.empty(count), np.empty(count), np.full(count, np.inf)
+    values, gains = np.empty(count), np.full(count, np.inf)
+    gradients = np.zeros((count, rooms.shape[2]))
     for i in range(count):
-        values[i], _, _, slopes[i] = descend(problem, rooms[i, 0], rooms[i, 1:], np.intp(0), 0.0)
+        values[i] = evaluate(problem, rooms[i, 0], gradients[i])
     moving, running = np.ones(count, np.bool_), np.ones(count, np.bool_)
-    best = np.inf
     while moving.any():
         for i in range(count):
             if not moving[i]:
                 continue
-            theta, inverse = rooms[i, 0], rooms[i, 1:]
+            theta, inverse, gradient = rooms[i, 0], rooms[i, 1:], gradients[i]
             before, allowed = values[i], min(STEPS, max_iter - taken[i])
-            refresh(problem, sample, jacobian, theta, DAMPING * slopes[i], inverse)
-            values[i], steps, _, slopes[i] = descend(problem, theta, inverse, allowed, _SETTLED)
+            refresh(problem, sample, jacobian, theta, DAMPING * norm(gradient), inverse)
+            values[i], steps, _ = resume(
+                problem, theta, before, gradient, inverse, allowed, _SETTLED
+            )
             taken[i] += steps
             gains[i] = before - values[i]
             moving[i] = steps == STEPS and gains[i] > least * values[i]
-            best = min(best, values[i])
+        best = values[running].min()
         for i in range(count if raced else 0):
             if values[i] - _PATIENCE * max(gains[i], 0.0) > best * (1 + _BEHIND / problem.n):
                 moving[i] = running[i] = False

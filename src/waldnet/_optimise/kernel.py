@@ -75,7 +75,7 @@ def prepare(data: Data, layout: Layout, family: Family, dtype: Any) -> Problem:
     y[:n] = data.y
     offset[:n] = data.offset
     floor[:n] = family.floor(data.y)
-    variance = float(family.variance(data.y.mean()))
+    variance = float(family.variance(data.y.sum() / n))
     gamma = layout.positions.gamma
     return Problem(
         inputs=inputs,
@@ -176,12 +176,34 @@ def _errors(problem: Problem, first: int, rows: int) -> Any:
     """Put weighted fitted minus observed in the last row of ``work``. Return loss and their sum."""
     extended = len(problem.offset) > 0 or len(problem.weights) > problem.beta
     if problem.family == _GAUSSIAN and not extended:  # the paper's model gets a loop of its own
-        return _error_loop(problem, _GAUSSIAN, False, first, rows)
-    return _error_loop(problem, problem.family, extended, first, rows)
+        return _residuals(problem, first, rows)
+    return _error_loop(problem, first, rows)
 
 
 @inlined
-def _error_loop(problem: Problem, family: int, extended: bool, first: int, rows: int) -> Any:
+def _residuals(problem: Problem, first: int, rows: int) -> Any:
+    inputs, weights, work = problem.inputs, problem.weights, problem.work
+    q, gamma = len(work) - 1, max(problem.gamma, 0)  # spares checks for a negative index
+    losses = errors = fill(inputs, 0.0)
+    for i in range(0, rows, STRIDE):
+        a = b = c = d = fill(inputs, weights[gamma])
+        for k in range(q):
+            w, at = weights[gamma + 1 + k], k * CHUNK + i
+            a += w * load(work, at)
+            b += w * load(work, at + LANES)
+            c += w * load(work, at + 2 * LANES)
+            d += w * load(work, at + 3 * LANES)
+        for shift, eta in ((0, a), (LANES, b), (2 * LANES, c), (3 * LANES, d)):
+            residual = eta - load(problem.y, first + i + shift)
+            error = residual * load(inputs, (first + i) * inputs.shape[1] + shift)
+            losses += error * residual
+            errors += error
+            store(work, q * CHUNK + i + shift, error)
+    return total(losses), total(errors)
+
+
+@inlined
+def _error_loop(problem: Problem, first: int, rows: int) -> Any:
     inputs, weights, work = problem.inputs, problem.weights, problem.work
     width = inputs.shape[1]
     q = len(work) - 1
@@ -191,14 +213,14 @@ def _error_loop(problem: Problem, family: int, extended: bool, first: int, rows:
         row = first + i
         at = (row - i % STRIDE) * width + i % STRIDE
         eta = fill(inputs, weights[gamma])
-        if extended and len(problem.offset):
+        if len(problem.offset):
             eta += load(problem.offset, row)
         for k in range(q):
             eta += weights[gamma + 1 + k] * load(work, k * CHUNK + i)
-        for j in range(len(weights) - beta if extended else 0):
+        for j in range(len(weights) - beta):
             eta += weights[beta + j] * load(inputs, at + (j + 1) * STRIDE)
         y, floor = load(problem.y, row), load(problem.floor, row)
-        error, loss = _row_loss(family, y, eta, floor)
+        error, loss = _row_loss(problem.family, y, eta, floor)
         row_weight = load(inputs, at)
         error = row_weight * error
         losses += row_weight * loss
@@ -236,6 +258,23 @@ def _three_products(work: Any, k: int, inputs: Any, j: int, first: int, rows: in
 
 
 @inlined
+def _six_products(work: Any, k: int, inputs: Any, j: int, first: int, rows: int) -> Any:
+    """The same with six columns, which is as many sums as a processor's registers hold."""
+    a = b = c = d = e = f = fill(inputs, 0.0)
+    for group in range(0, rows, STRIDE):
+        for i in range(0, STRIDE, LANES):
+            own = load(work, k * CHUNK + group + i)
+            at = (first + group) * inputs.shape[1] + j * STRIDE + i
+            a += own * load(inputs, at)
+            b += own * load(inputs, at + STRIDE)
+            c += own * load(inputs, at + 2 * STRIDE)
+            d += own * load(inputs, at + 3 * STRIDE)
+            e += own * load(inputs, at + 4 * STRIDE)
+            f += own * load(inputs, at + 5 * STRIDE)
+    return total(a), total(b), total(c), total(d), total(e), total(f)
+
+
+@inlined
 def _backward(problem: Problem, first: int, rows: int, gradient: Any) -> None:
     """Add the errors times the Jacobian to ``gradient``."""
     inputs, weights, work = problem.inputs, problem.weights, problem.work
@@ -252,8 +291,11 @@ def _backward(problem: Problem, first: int, rows: int, gradient: Any) -> None:
             store(work, k * CHUNK + i, slope)
         gradient[out] += total(a)
         gradient[k * width] += weights[out] * total(b)
-        rest = width - (width - 1) % 3
-        for j in range(1, rest, 3):
+        sixes, rest = width - (width - 1) % 6, width - (width - 1) % 3
+        for j in range(1, sixes, 6):
+            for step, found in enumerate(_six_products(work, k, inputs, j, first, rows)):
+                gradient[k * width + j + step] += weights[out] * found
+        for j in range(sixes, rest, 3):
             for step, found in enumerate(_three_products(work, k, inputs, j, first, rows)):
                 gradient[k * width + j + step] += weights[out] * found
         for j in range(rest, width):

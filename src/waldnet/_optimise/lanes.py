@@ -9,7 +9,17 @@ import numpy as np
 
 from waldnet._optimise.compilation import config
 
-__all__ = ["LANES", "fill", "is_single", "larger", "load", "smaller", "store", "times_power_of_two", "total"]
+__all__ = [
+    "LANES",
+    "fill",
+    "is_single",
+    "larger",
+    "load",
+    "smaller",
+    "store",
+    "times_power_of_two",
+    "total",
+]
 
 if not config.DISABLE_JIT:
     from waldnet._optimise.simd import (

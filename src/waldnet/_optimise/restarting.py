@@ -5,7 +5,7 @@ Table 5 is what this search gives, so the study of that table uses it, and nothi
 
 It follows the account of Nash's Algorithm 21 in the manual of R's optimx (``?Rvmmin``). That
 leaves out ``SHRINK`` and the regular restart, which show in the points at which ``optim`` calls
-a function and its gradient. ``OVERSHOOT`` and ``CONTENDING`` are our own short cuts.
+a function and its gradient.
 """
 
 from typing import Any
@@ -33,8 +33,12 @@ from waldnet._optimise.lanes import LANES, fill, load, store, total
 MAX_ITER = 1000
 TOLERANCE = 1e-8  # a step fails if it gains no more than this share of the RSS
 SHRINK = 0.2  # each trial step is this share of the one before
+
+# Our own short cuts, which nnet does not take.
 OVERSHOOT = 2.0  # a trial is given up if the rows so far show it to be this many times too long
-CONTENDING = 30.0  # error variances behind the best, beyond which double precision is spared
+CONTENDING = 30.0  # error variances above the best RSS, beyond which a start is no contender
+HOPELESS = 1.1  # a start drops out if it is heading for this multiple of a contender's RSS,
+PATIENCE = 30.0  # were it to gain this many times what it did in the last r / 2 steps
 
 
 @inlined
@@ -88,23 +92,34 @@ def _accept(problem: Problem, works: Any, errors: float, gradient: Array, kept: 
 
 @compiled
 def descend(
-    problem: Problem, works: Any, theta: Array, max_iter: int, memory: int
+    problem: Problem,
+    works: Any,
+    theta: Array,
+    max_iter: int,
+    memory: int,
+    overshoot: float,
+    hopeless: float,
 ) -> tuple[float, int]:
     """Move theta, padded to whole vectors, downhill in place. Gives the RSS and the steps taken.
 
     The inverse Hessian goes back to the identity after ``memory`` steps, or after one that
-    fails. The search ends when a step straight downhill fails.
+    fails. The search ends when a step straight downhill fails, or when it is too slow to get
+    below the RSS ``hopeless``. With that and ``overshoot`` infinite, it takes no short cut.
     """
     r, width = len(problem.weights), len(theta)
     gradient, new, newton = np.zeros(width), np.zeros(width), np.zeros(width)
     trial, step, change = np.zeros(width), np.zeros(width), np.zeros(width)
-    room, kept = np.zeros(width), np.zeros_like(works[:, -1])
+    kept = np.zeros_like(works[:, -1])
     value, errors = _rss(problem, works, theta, np.inf, kept, np.inf)
     _accept(problem, works, errors, gradient, kept)
-    age = 0
+    age, earlier = 0, np.inf
     for iteration in range(max_iter):
+        if iteration % (r // 2) == 0:
+            if value - PATIENCE * (earlier - value) > hopeless:
+                return value, iteration
+            earlier = value
         if age == 0:
-            inverse = np.eye(r, width)
+            inverse, owed = np.eye(r, width), np.zeros((3, width))
             for i in range(width):
                 newton[i] = gradient[i]
         slope = -_dot(gradient, newton)
@@ -115,7 +130,7 @@ def descend(
                 trial[i] = theta[i] + step[i]
             acceptable = value + 1e-4 * length * slope
             # To first order, a step loses once the errors move by more than its slope promises.
-            reach = OVERSHOOT * -slope * length
+            reach = overshoot * -slope * length
             found, errors = _rss(problem, works, trial, acceptable, kept, reach)
             if found <= acceptable:
                 gain, value = value - found, found
@@ -130,32 +145,38 @@ def descend(
         if failed and age == 0:
             return value, iteration
         age += 1
-        if failed or age == memory or not update(inverse, step, change, gradient, newton, room):
+        if failed or age == memory or not update(inverse, owed, step, change, gradient, newton):
             age = 0
     return value, max_iter
 
 
 def descend_from(
-    starts: Array, data: Data, max_iter: int = MAX_ITER, regular: bool = True
+    starts: Array,
+    data: Data,
+    max_iter: int = MAX_ITER,
+    regular: bool = True,
+    short_cuts: bool = False,
 ) -> Search:
-    """Search from each row of ``starts``, in single precision. Contenders go on in double.
+    """Search from each row of ``starts``, in single precision and then on in double.
 
-    With r weights the search restarts every 2r + 1 steps, unless ``regular`` is false.
+    With r weights the search restarts every 2r + 1 steps, unless ``regular`` is false. With
+    ``short_cuts``, only the contenders are sure to reach their ends.
     """
     count, r = starts.shape
     layout = Layout.of(starts[0], data.X.shape[1])
     memory = 2 * r + 1 if regular else max_iter
+    overshoot = OVERSHOOT if short_cuts else np.inf
+    margin = 1 + CONTENDING / len(data) if short_cuts else np.inf
     ends = aligned_zeros((count, -(-r // LANES) * LANES), np.float64)
     ends[:, :r] = starts
-    objectives, left = np.empty(count), np.full(count, max_iter)
-    going = np.arange(count)
+    objectives, left = np.full(count, np.inf), np.full(count, max_iter)
     for dtype in (np.float32, np.float64):
         problem = prepare(data, layout, GAUSSIAN, dtype)
         works = aligned_zeros((-(-len(data) // CHUNK), *problem.work.shape), dtype)
-        for i in going:
-            objectives[i], steps = descend(problem, works, ends[i], left[i], memory)
+        for i in np.flatnonzero(objectives <= margin * objectives.min()):
+            hopeless = HOPELESS * margin * objectives.min()
+            limits = left[i], memory, overshoot, hopeless
+            objectives[i], steps = descend(problem, works, ends[i], *limits)
             left[i] -= steps
-        best = going[objectives[going].argmin()]
-        going = np.flatnonzero(objectives <= objectives[best] * (1 + CONTENDING / len(data)))
-    ends, finished = ends[:, :r].copy(), left > 0
+    ends, finished, best = ends[:, :r].copy(), left > 0, objectives.argmin()
     return Search(ends[best], objectives[best], bool(finished[best]), ends, objectives, finished)

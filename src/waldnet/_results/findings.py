@@ -24,6 +24,7 @@ _CATEGORIES = {
     "definiteness": IndefiniteWarning,
     "separation": SeparationWarning,
 }
+_PACKAGE = str(Path(__file__).parents[1])
 _CLEAN = "No problem found. That is no proof that the model is right."
 
 
@@ -45,9 +46,8 @@ def about_data(design: Design) -> list[Finding]:
 
 def warn(findings: Iterable[Finding]) -> None:
     """Raise each finding as a typed warning, attributed to the caller of the library."""
-    package = str(Path(__file__).parents[1])
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     for finding in findings:
         category = _CATEGORIES.get(finding.check, InferenceWarning)

@@ -9,6 +9,7 @@ import numpy as np
 from waldnet._base.arrays import Array, Index
 from waldnet._inference.corrected.regression import mean
 from waldnet._network.data import Data
+from waldnet._network.derivatives import logistic
 from waldnet._network.family import Family
 from waldnet._network.layout import Layers, Layout
 from waldnet._network.likelihood import output
@@ -61,7 +62,7 @@ class Networks:
         """``output`` for all the networks at once, a row for each."""
         omega, gamma, beta = self._stacked
         nodes = (omega[:, :, 1:].reshape(-1, Z.shape[1]) @ Z.T).reshape(*omega.shape[:2], len(Z))
-        nodes = 0.5 + 0.5 * np.tanh(0.5 * (nodes + omega[:, :, :1]))  # the logistic, but faster
+        nodes = logistic(nodes + omega[:, :, :1])
         return gamma[:, :1] + (gamma[:, None, 1:] @ nodes)[:, 0] + beta @ Z.T
 
     def curved_parts(self, Z: Array, columns: list[int]) -> "Networks":

@@ -12,7 +12,7 @@ from waldnet.simulation._studies.coverage import COVERAGE
 from waldnet.simulation._studies.paper import MAIN, POSITIVE_DEFINITE, POWER
 from waldnet.simulation._studies.testing import TESTING
 
-_IN_ORDER = (MAIN, POSITIVE_DEFINITE, POWER, CALIBRATION, COVERAGE, TESTING)
+_IN_ORDER = (MAIN, POSITIVE_DEFINITE, POWER, CALIBRATION, TESTING, COVERAGE)
 STUDIES = {study.name: study for study in _IN_ORDER}
 
 

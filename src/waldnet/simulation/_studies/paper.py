@@ -1,6 +1,7 @@
 """The paper's three studies: their grids, and what one replicate of each does."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -44,7 +45,11 @@ class Fitted(NamedTuple):
 
 
 def fit(
-    cell: Cell, rng: np.random.Generator, starts: int, penalty: str = "decay", steered: bool = True
+    cell: Cell,
+    rng: np.random.Generator,
+    starts: int,
+    penalty: str = "decay",
+    short_cuts: bool = True,
 ) -> Fitted:
     """Draw a cell's data and fit the true architecture to them, on the raw scale."""
     q = cell["q"]
@@ -53,9 +58,9 @@ def fit(
     data = Data(*sample(true, sigma, cell["n"], rng))
     drawn = rng.uniform(-SPREAD, SPREAD, (starts, len(true)))
     if criterion.decay:
-        search = descend_from(drawn, data, criterion, steered=steered, raced=steered)
+        search = descend_from(drawn, data, criterion, steered=short_cuts, raced=short_cuts)
     else:
-        search = restarting.descend_from(drawn, data)
+        search = restarting.descend_from(drawn, data, short_cuts=short_cuts)
     information = derivatives.information(search.weights, data, GAUSSIAN)
     found = sandwich(information, criterion.ridge(Layout(P, q)))
     record = {
@@ -80,21 +85,23 @@ def inference(
     theta, covariance = fitted.weights, fitted.sandwich.covariance
     T = symmetry.alignment(theta, fitted.true, q) if matrix is None else matrix
     estimate, variance = T @ theta, np.diag(T @ covariance @ T.T)
-    by_weight = {
-        "estimate": estimate,
-        "see": np.sqrt(variance),
-        "p": chdtrc(1, estimate**2 / variance),
-        "unaligned_p": chdtrc(1, theta**2 / np.diag(covariance)),
-    }
-    record = {
-        f"{kind} {name}": value
-        for kind, values in by_weight.items()
-        for name, value in zip(weight_names(q), values, strict=True)
-    }
+    by_weight = [
+        estimate,
+        np.sqrt(variance),
+        chdtrc(1, estimate**2 / variance),
+        chdtrc(1, theta**2 / np.diag(covariance)),
+    ]
+    record = dict(zip(_fields(q), np.concatenate(by_weight).tolist(), strict=True))
     for name in tested:
         test = wald(theta, fitted.sandwich, Layout(P, q).leaving([COVARIATES.index(name)]))
         record |= {f"p {name}": test.p_value, f"df {name}": test.df}
     return record
+
+
+@cache
+def _fields(q: int) -> list[str]:
+    kinds = ("estimate", "see", "p", "unaligned_p")
+    return [f"{kind} {name}" for kind, name in product(kinds, weight_names(q))]
 
 
 def eigenvalue_ratio(information: np.ndarray) -> float:
@@ -173,7 +180,7 @@ POSITIVE_DEFINITE = Study(
     cells=_definiteness_cells,
     replicate=_definiteness,
     summarise=summaries.positive_definite,
-    optimiser=lambda cell: OPTIMISER if cell["decay"] else "restarting",
+    optimiser=lambda cell: OPTIMISER if cell["decay"] else "restarting 2",
     sampled=_well_identified,
     quick={"replicates": 10, "sizes": (100, 250, 500, 1000)},
 )
