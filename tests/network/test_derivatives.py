@@ -14,6 +14,7 @@ from waldnet._network.family import BINOMIAL, FAMILIES, GAUSSIAN, POISSON
 from waldnet._network.layout import Layout
 from waldnet._network.likelihood import Criterion
 from waldnet._optimise import kernel
+from waldnet._optimise.problem import prepare
 
 # Less than, just, and more than a block of rows; then with a skip layer, and with nothing else.
 SHAPES = [
@@ -106,7 +107,7 @@ def test_the_best_constant_has_no_slope(family, plain):
 def test_the_compiled_criterion(plain, family, penalty, n, layout, spread, dtype, tolerance):
     theta, data = problem(family, n, layout, plain, spread)
     criterion, gradient = Criterion(family, 0.3, penalty), np.empty(len(theta))
-    laid_out = kernel.prepare(data, layout, family, dtype)
+    laid_out = prepare(data, layout, family, dtype)
     laid_out = laid_out._replace(ridge=criterion.ridge(layout), profiled=criterion.profiled)
     value, expected = autograd.value_and_grad(criterion)(theta, data)
     assert kernel.evaluate(laid_out, theta, gradient) == pytest.approx(value, rel=tolerance)

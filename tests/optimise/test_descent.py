@@ -14,7 +14,7 @@ from waldnet._network.data import Data
 from waldnet._network.family import FAMILIES, GAUSSIAN
 from waldnet._network.layout import Layout
 from waldnet._optimise.descent import Descent
-from waldnet._optimise.kernel import prepare
+from waldnet._optimise.problem import prepare
 
 LINEAR = Layout(3, 0, skip=True)
 

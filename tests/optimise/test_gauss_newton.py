@@ -13,8 +13,8 @@ from waldnet._network.layout import Layout
 from waldnet._network.likelihood import Criterion, output
 from waldnet._optimise import gauss_newton
 from waldnet._optimise.descent import descend_from
-from waldnet._optimise.kernel import CHUNK, aligned_zeros, prepare
 from waldnet._optimise.lanes import LANES
+from waldnet._optimise.problem import CHUNK, aligned_zeros, prepare
 from waldnet.simulation._studies import designs
 
 refresh = numba.njit(lambda *arguments: gauss_newton.refresh(*arguments))

@@ -4,8 +4,9 @@ import numpy as np
 
 from waldnet._base.arrays import Array
 from waldnet._optimise.compilation import compiled, inlined
-from waldnet._optimise.kernel import Problem, evaluate
+from waldnet._optimise.kernel import evaluate
 from waldnet._optimise.lanes import LANES, fill, load, store, total
+from waldnet._optimise.problem import Problem
 
 
 @inlined

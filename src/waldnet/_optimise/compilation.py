@@ -19,7 +19,7 @@ def _cache_folder() -> str | None:
 
     It is named after all the kernels' sources, since numba watches one file only.
     """
-    names = ("compilation.py", "simd.py", "kernel.py", "bfgs.py", "gauss_newton.py")
+    names = ("compilation.py", "simd.py", "problem.py", "kernel.py", "bfgs.py", "gauss_newton.py")
     try:
         sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
         base = Path(config.CACHE_DIR or user_cache_dir("waldnet", appauthor=False))

@@ -13,8 +13,8 @@ from waldnet._network.likelihood import Criterion
 from waldnet._optimise import gauss_newton
 from waldnet._optimise.bfgs import descend
 from waldnet._optimise.compilation import compiled
-from waldnet._optimise.kernel import Problem, aligned_zeros, prepare
 from waldnet._optimise.lanes import LANES
+from waldnet._optimise.problem import Problem, aligned_zeros, prepare
 
 MAX_ITER = 5000
 SPREAD = 3.0  # random starts are uniform on (-SPREAD, SPREAD)

@@ -17,16 +17,9 @@ from waldnet._network.layout import Layout
 from waldnet._network.likelihood import Criterion
 from waldnet._optimise.bfgs import norm, resume
 from waldnet._optimise.compilation import compiled, inlined
-from waldnet._optimise.kernel import (
-    CHUNK,
-    STRIDE,
-    Problem,
-    _forward,
-    aligned_zeros,
-    evaluate,
-    prepare,
-)
+from waldnet._optimise.kernel import _forward, evaluate
 from waldnet._optimise.lanes import LANES, fill, load, store, total
+from waldnet._optimise.problem import CHUNK, STRIDE, Problem, aligned_zeros, prepare
 
 STEPS = 10  # between one matrix and the next
 DAMPING = 0.05  # added to the diagonal, in lengths of the gradient

@@ -19,16 +19,9 @@ from waldnet._network.layout import Layout
 from waldnet._optimise.bfgs import _dot, update
 from waldnet._optimise.compilation import compiled, inlined
 from waldnet._optimise.descent import Search
-from waldnet._optimise.kernel import (
-    CHUNK,
-    Problem,
-    _backward,
-    _errors,
-    _forward,
-    aligned_zeros,
-    prepare,
-)
+from waldnet._optimise.kernel import _backward, _errors, _forward
 from waldnet._optimise.lanes import LANES, fill, load, store, total
+from waldnet._optimise.problem import CHUNK, Problem, aligned_zeros, prepare
 
 MAX_ITER = 1000
 TOLERANCE = 1e-8  # a step fails if it gains no more than this share of the RSS

@@ -14,7 +14,7 @@ from waldnet._network.family import Family
 from waldnet._network.layout import Layers, Layout
 from waldnet._network.likelihood import output
 from waldnet._optimise.descent import Descent
-from waldnet._optimise.kernel import prepare
+from waldnet._optimise.problem import prepare
 from waldnet._optimise.search import subset
 
 HIDDEN = 8
