@@ -14,7 +14,6 @@ from waldnet.simulation._studies import paper
 from waldnet.simulation._studies.designs import weight_names
 
 LEVEL = 0.05
-TIE = 1.0  # two fits whose criteria are within so many error variances are both the best
 
 
 def outcome(cell, seed, number, short_cuts):
@@ -41,7 +40,7 @@ def measure(designs, replicates, seed):
             for way in (False, True)
         )
         excess = n * (short["objective"] / full["objective"] - 1)  # in error variances
-        full["best"], short["best"] = 1.0 * (excess > -TIE), 1.0 * (excess < TIE)
+        full["excess"], short["excess"] = 0.0, excess
         for name in full:
             yield cell | {
                 "measure": name,
@@ -69,4 +68,4 @@ DESIGNS = [
 ]
 
 if __name__ == "__main__":
-    common.main("short_cuts", measure, {"designs": DESIGNS, "replicates": 500, "seed": 3})
+    common.main("short_cuts", measure, {"designs": DESIGNS, "replicates": 500, "seed": 4})

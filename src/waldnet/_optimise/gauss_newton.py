@@ -23,10 +23,11 @@ from waldnet._optimise.problem import CHUNK, STRIDE, Problem, aligned_zeros, pre
 
 STEPS = 10  # between one matrix and the next
 DAMPING = 0.05  # added to the diagonal, in lengths of the gradient
-_COARSE, _FINE = 0.1, 3e-4  # relative gains of a round, below which each stage ends
+PATIENCE = 10.0  # a raced start drops out if so many more rounds like its last
+BEHIND = 10.0  # would leave it so many error variances above the leader
+_COARSE, _FINE = 0.05, 1e-4  # relative gains of a round, below which each stage ends
 _SETTLED = 1e-9  # a predicted relative gain that ends a stage at once
 _ROUNDING = 1e-5  # the share by which the diagonal grows, so that the matrix stays definite
-_PATIENCE, _BEHIND = 10.0, 10.0  # rounds at its present pace, and error variances: see ``_steer``
 _ROWS_PER_WEIGHT = 15  # with fewer, a fit to the sample leads to worse optima
 _MOST_WEIGHTS = 100  # with more, the matrix costs more than it saves
 
@@ -48,11 +49,9 @@ def approach(
     """
     size = len(problem.ridge)
     jacobian = aligned_zeros((size + size % 2, CHUNK), np.float32)
-    sample = _thinned(data, problem, min(max(len(data) // 2, CHUNK // 2), CHUNK))
-    rows = max(CHUNK, _ROWS_PER_WEIGHT * size)
-    if len(data) > 1.5 * rows:
-        coarse = sample if rows == sample.n else _thinned(data, problem, rows)
-        _steer(coarse, sample, jacobian, rooms, taken, max_iter // 2, _COARSE, False)
+    sample = _thinned(data, problem, CHUNK if len(data) > CHUNK else CHUNK // 2)
+    if len(data) > CHUNK and sample.n >= _ROWS_PER_WEIGHT * size:
+        _steer(sample, sample, jacobian, rooms, taken, max_iter // 2, _COARSE, False)
     running: NDArray[np.bool_]
     running = _steer(problem, sample, jacobian, rooms, taken, max_iter, _FINE, raced)
     return running
@@ -167,8 +166,7 @@ def _steer(
 ) -> NDArray[np.bool_]:
     """Move each start downhill until a round of steps gains less than the share ``least``.
 
-    The starts take turns. One that is ``raced`` drops out if ``_PATIENCE`` more rounds like its
-    last would still leave it ``_BEHIND`` error variances above the best. Gives those left.
+    The starts take turns, so that they can be ``raced``. Gives those still in the running.
     """
     count = len(rooms)
     values, gains = np.empty(count), np.full(count, np.inf)
@@ -191,6 +189,6 @@ def _steer(
             moving[i] = steps == STEPS and gains[i] > least * values[i]
         best = values[running].min()
         for i in range(count if raced else 0):
-            if values[i] - _PATIENCE * max(gains[i], 0.0) > best * (1 + _BEHIND / problem.n):
+            if values[i] - PATIENCE * max(gains[i], 0.0) > best * (1 + BEHIND / problem.n):
                 moving[i] = running[i] = False
     return running

@@ -62,10 +62,15 @@ def fit(
     else:
         search = restarting.descend_from(drawn, data, short_cuts=short_cuts)
     information = derivatives.information(search.weights, data, GAUSSIAN)
-    found = sandwich(information, criterion.ridge(Layout(P, q)))
+    ridge = criterion.ridge(Layout(P, q))
+    found = sandwich(information, ridge)
+    if criterion.profiled:
+        rss = loss(search.weights, data, GAUSSIAN)
+    else:
+        rss = search.objective - ridge @ search.weights**2  # the same, without a pass over the rows
     record = {
         "objective": search.objective,
-        "sigma_hat": np.sqrt(loss(search.weights, data, GAUSSIAN) / len(data)),
+        "sigma_hat": np.sqrt(rss / len(data)),
         "converged": search.converged,
         "positive_definite": found is not None,
         "starts_at_limit": np.sum(~search.finished),
