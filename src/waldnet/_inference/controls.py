@@ -126,8 +126,8 @@ class Dictionary:
         floor = 1e-10 * (target[self._rows] ** 2).sum()
         lengths = np.where(self._allowed, (weighted**2).T @ simple**2 + 1e-12, np.inf)
         threshold = 2 * np.log(self._allowed.sum() + 1)
-        chosen: list[tuple[int, int]] = []
-        while len(chosen) < 2 * min(_MOST, n // 10) and left @ left > floor:
+        picked: list[int] = []
+        while len(picked) < 2 * min(_MOST, n // 10) and left @ left > floor:
             rough = (((weighted.T * left) @ simple) ** 2 / lengths).ravel()
             top = np.argpartition(-rough, min(_SHORTLIST, rough.size - 1))[:_SHORTLIST]
             a, b = np.unravel_index(top, lengths.shape)
@@ -140,7 +140,9 @@ class Dictionary:
             new = candidates[:, [best]] / np.linalg.norm(candidates[:, best])
             basis = np.hstack([basis, new])
             left = residual(new, left)
-            chosen += [self._factors[a[best]], self._factors[b[best]]]
-        values = self._evaluate(chosen, self._covariates)
+            picked += [a[best], b[best]]
+        chosen = [self._factors[k] for k in picked]
+        whole = len(simple) == len(self._covariates)
+        values = simple[:, picked] if whole else self._evaluate(chosen, self._covariates)
         curved = [j for j in dict(chosen) if splines and (j, 1) in self._factors][:_SPLINES]
         return np.hstack([values[:, ::2] * values[:, 1::2], *map(self._spline, curved)])

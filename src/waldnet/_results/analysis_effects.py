@@ -1,5 +1,6 @@
 """An analysis's average, local and accumulated effects, as sums of means over altered rows."""
 
+import hashlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Effects:
 
     def __init__(self, design: Design, estimator: Estimator) -> None:
         self._design, self._estimator = design, estimator
+        self._slopes: dict[Any, Array] = {}  # average and local effects use the same bins
 
     def mean(self, change: Change, rows: Index | None = None) -> Array:
         """The mean response of some rows, or of all, under a change."""
@@ -39,8 +41,11 @@ class Effects:
         return design.y_scale * self._estimator.average(X, rows, design.columns_of(*change))
 
     def _slope(self, name: str, one: Bin) -> Array:
-        high, low = (self.mean({name: end}, one.rows) for end in (one.high, one.low))
-        return (high - low) / (one.high - one.low)
+        key = name, one.low, one.high, hashlib.sha256(one.rows.tobytes()).digest()
+        if key not in self._slopes:
+            high, low = (self.mean({name: end}, one.rows) for end in (one.high, one.low))
+            self._slopes[key] = (high - low) / (one.high - one.low)
+        return self._slopes[key]
 
     def local(self, variable: Variable, edges: Any, by: Variable | None) -> Sums:
         """The slope in each bin, among its own rows; NaN if it has none."""

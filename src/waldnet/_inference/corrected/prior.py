@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from waldnet._base.arrays import Array, Index
 from waldnet._inference.corrected.basis import Basis, Kind
-from waldnet._inference.corrected.regression import Regression, shrinkage
+from waldnet._inference.corrected.regression import Regression, shrinkage, shrinkage_root
 from waldnet._network.family import Family
 
 #: Degrees of freedom that are always allowed: for each curved column, or for all the products.
@@ -93,9 +93,9 @@ class Prior:
         """
         floors = self._floors(information)
         for _ in range(_UPDATES):
-            inverse = shrinkage(information, self.variance)
-            squares = (inverse @ (np.sqrt(self.variance) * pull)) ** 2
-            df = np.maximum(1 - np.diag(inverse), 0)
+            root = shrinkage_root(information, self.variance)
+            squares = (root.T @ (root @ (np.sqrt(self.variance) * pull))) ** 2
+            df = np.maximum(1 - np.einsum("ij,ij->j", root, root), 0)
             for kind, floor in floors.items():
                 own, old = self._kind == kind, self._kind_scale[kind]
                 ratio = (squares[own].sum() + 1e-9) / (df[own].sum() + 1e-9)

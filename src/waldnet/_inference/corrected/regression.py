@@ -25,17 +25,22 @@ def gram(B: Array, weights: Array) -> Array:
     return total
 
 
-def shrinkage(information: Array, variance: Array) -> Array:
-    """(DGD + I)^-1, D the prior SDs: the posterior covariance of coefficients over their SDs."""
+def shrinkage_root(information: Array, variance: Array) -> Array:
+    """A triangular R such that R'R is the :func:`shrinkage`."""
     sd = np.sqrt(variance)
     scaled = information * np.outer(sd, sd)
     diagonal = np.diag_indices_from(scaled)
     scaled[diagonal] = scaled[diagonal] * (1 + 1e-12) + 1  # so that rounding cannot outweigh I
-    root, failed = lapack.dpotrf(scaled, lower=True)
+    root, failed = lapack.dpotrf(scaled.T, lower=True, overwrite_a=True)  # .T spares a copy
     if failed:
         raise np.linalg.LinAlgError("The penalised information is not positive definite.")
-    lower, _ = lapack.dpotri(root, lower=True)
-    return lower + np.tril(lower, -1).T
+    return np.asarray(lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
+
+
+def shrinkage(information: Array, variance: Array) -> Array:
+    """(DGD + I)^-1, D the prior SDs: the posterior covariance of coefficients over their SDs."""
+    root = shrinkage_root(information, variance)
+    return root.T @ root
 
 
 @dataclass(frozen=True, eq=False)
