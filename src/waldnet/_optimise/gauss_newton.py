@@ -29,13 +29,13 @@ _COARSE, _FINE = 0.05, 1e-4  # relative gains of a round, below which each stage
 _SETTLED = 1e-9  # a predicted relative gain that ends a stage at once
 _ROUNDING = 1e-5  # the share by which the diagonal grows, so that the matrix stays definite
 _ROWS_PER_WEIGHT = 15  # with fewer, a fit to the sample leads to worse optima
-_MOST_WEIGHTS = 100  # with more, the matrix costs more than it saves
+MOST_WEIGHTS = 100  # with more, the matrix costs more than it saves
 
 
 def suits(data: Data, layout: Layout, criterion: Criterion) -> bool:
     """Whether this is the paper's model: a plain sum of squares, with weight decay."""
     squares = criterion.family.has_dispersion and not criterion.profiled
-    small = layout.size <= _MOST_WEIGHTS and not layout.skip
+    small = layout.size <= MOST_WEIGHTS and not layout.skip
     return squares and small and criterion.decay > 0 and bool(np.all(data.row_weights == 1))
 
 

@@ -49,7 +49,7 @@ def fit(
     rng: np.random.Generator,
     starts: int,
     penalty: str = "decay",
-    short_cuts: bool = True,
+    short_cuts: bool = False,
 ) -> Fitted:
     """Draw a cell's data and fit the true architecture to them, on the raw scale."""
     q = cell["q"]
@@ -116,19 +116,20 @@ def eigenvalue_ratio(information: np.ndarray) -> float:
 
 
 def _main(cell: Cell, rng: np.random.Generator, starts: int) -> Record:
+    # No short cuts: steering raises the false rejections of the 3-3 network with six nodes.
     fitted = fit(cell, rng, starts)
     return fitted.record | inference(fitted, cell["q"])
 
 
 def _power(cell: Cell, rng: np.random.Generator, starts: int) -> Record:
-    fitted = fit(cell, rng, starts)
+    fitted = fit(cell, rng, starts, short_cuts=True)
     kept = ("p omega_2_1", "unaligned_p omega_2_1", "p x2")
     found = inference(fitted, cell["q"], tested=["x2"])
     return fitted.record | {name: value for name, value in found.items() if name in kept}
 
 
 def _definiteness(cell: Cell, rng: np.random.Generator, starts: int) -> Record:
-    fitted = fit(cell, rng, starts)
+    fitted = fit(cell, rng, starts, short_cuts=True)
     return fitted.record | {
         "eigenvalue_ratio": eigenvalue_ratio(fitted.information),
         "largest_weight": np.abs(fitted.weights).max(),
@@ -165,6 +166,7 @@ MAIN = Study(
     cells=_cells,
     replicate=_main,
     summarise=summaries.main,
+    optimiser=lambda cell: "bfgs 2",
     sampled=_well_identified,
     quick={"replicates": 25},
 )
