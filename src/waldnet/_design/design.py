@@ -64,7 +64,7 @@ class Design:
         return {
             name: describe(name, self.data[name].array, self.encoder.codings_of(name))
             for name, column in self.encoder.inputs.items()
-            if len(pd.unique(column.values)) > 1
+            if len(columns.factorise(column.values, name)[1]) > 1
         }
 
     @property
