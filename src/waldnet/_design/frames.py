@@ -45,8 +45,7 @@ def names(data: pd.DataFrame) -> list[str]:
 
 def select(data: pd.DataFrame, wanted: Iterable[str], what: str) -> dict[str, Any]:
     """Copies of the named columns' values, whatever the type of their labels."""
-    originals = data.columns.tolist()
-    labels = list(map(str, originals))
+    labels, originals = names(data), data.columns.tolist()
     arrays = {}
     for name in wanted:
         label = choose(name, labels, f"{what} have no column")

@@ -24,10 +24,8 @@ def constant(name: str) -> InputError:
 def moments(matrix: np.ndarray, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the sample standard deviation of each column."""
     with np.errstate(all="ignore"):
-        rows = matrix.shape[1]
-        center = matrix.sum(axis=1) / rows
-        scale = np.sqrt(np.square(matrix - center[:, None]).sum(axis=1) / (rows - 1))
-        spread = matrix.max(axis=1) - matrix.min(axis=1)
+        center, scale = matrix.mean(axis=1), matrix.std(axis=1, ddof=1)
+        spread = np.ptp(matrix, axis=1)
     for name, mean, sd, width in zip(names, center, scale, spread, strict=True):
         if width <= 1e-14 * abs(mean) < np.inf:
             raise constant(name)

@@ -12,9 +12,7 @@ from waldnet._base.arrays import Array
 from waldnet._network.data import Data
 from waldnet._network.family import Family
 from waldnet._network.layout import Layout
-from waldnet._optimise.lanes import (
-    LANES,
-)
+from waldnet._optimise.lanes import LANES
 
 STRIDE = 4 * LANES  # observations handled together, as four independent vectors
 CHUNK = 512  # observations between the forward and the backward pass: they stay in cache
@@ -66,7 +64,7 @@ def prepare(data: Data, layout: Layout, family: Family, dtype: Any) -> Problem:
     y[:n] = data.y
     offset[:n] = data.offset
     floor[:n] = family.floor(data.y)
-    variance = float(family.variance(data.y.sum() / n))
+    variance = float(family.variance(data.y.mean()))
     gamma = layout.positions.gamma
     return Problem(
         inputs=inputs,
