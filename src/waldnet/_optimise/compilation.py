@@ -19,9 +19,8 @@ def _cache_folder() -> str | None:
 
     It is named after all the kernels' sources, since numba watches one file only.
     """
-    names = ("compilation.py", "simd.py", "problem.py", "kernel.py", "bfgs.py", "gauss_newton.py")
     try:
-        sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
+        sources = b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
         base = Path(config.CACHE_DIR or user_cache_dir("waldnet", appauthor=False))
         folder = base.expanduser() / hashlib.sha256(sources).hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
