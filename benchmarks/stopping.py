@@ -55,8 +55,8 @@ def _calling(function, **others):
     return FunctionType(function.py_func.__code__, vars(restarting) | others)
 
 
-_rounded_rss = inlined(_calling(restarting._rss, _forward=_rounded_forward))
-_rounding_descend = numba.njit(_calling(restarting.descend, _rss=_rounded_rss), error_model="numpy")
+_rounded_try = inlined(_calling(restarting._try, _forward=_rounded_forward))
+_rounding_descend = numba.njit(_calling(restarting.descend, _try=_rounded_try), error_model="numpy")
 
 SEARCHES = {
     "bfgs": bfgs,

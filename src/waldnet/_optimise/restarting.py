@@ -21,72 +21,77 @@ from waldnet._optimise.compilation import compiled, inlined
 from waldnet._optimise.descent import Search
 from waldnet._optimise.kernel import _backward, _errors, _forward
 from waldnet._optimise.lanes import LANES, fill, load, store, total
-from waldnet._optimise.problem import CHUNK, Problem, aligned_zeros, prepare
+from waldnet._optimise.problem import CHUNK, STRIDE, Problem, aligned_zeros, prepare
 
 MAX_ITER = 1000
 TOLERANCE = 1e-8  # a step fails if it gains no more than this share of the RSS
 SHRINK = 0.2  # each trial step is this share of the one before
 
 # Our own short cuts, which nnet does not take.
-OVERSHOOT = 2.0  # a trial is given up if the rows so far show it to be this many times too long
+OVERSHOOT = 2.0  # a trial is given up if a chunk of rows shows it to be this many times too long
+GLANCE = 3.0  # the factor by which that grows on the first STRIDE rows, for their sampling error
 CONTENDING = 30.0  # error variances above the best RSS, beyond which a start is no contender
 HOPELESS = 1.1  # a start drops out if it is heading for this multiple of a contender's RSS,
 PATIENCE = 30.0  # were it to gain this many times what it did in the last r / 2 steps
 
 
 @inlined
-def _moved(errors: Any, before: Any, rows: int) -> Any:
-    """The sum of the squared changes in some rows' errors."""
-    sums = fill(errors, 0.0)
+def _moved(problem: Problem, before: Any, rows: int) -> Any:
+    """The sum of the squared changes in all the errors, estimated from the first few rows."""
+    sums, last = fill(before, 0.0), (len(problem.work) - 1) * CHUNK
     for i in range(0, rows, LANES):
-        change = load(errors, i) - load(before, i)
+        change = load(problem.work, last + i) - load(before, i)
         sums += change * change
-    return total(sums)
+    return total(sums) * problem.n / rows
 
 
 @inlined
-def _rss(
-    problem: Problem, works: Any, theta: Array, ceiling: float, before: Any, reach: float
-) -> tuple[float, float]:
-    """The RSS and the sum of the errors: ``evaluate`` without the gradient.
+def _try(
+    problem: Problem,
+    theta: Array,
+    gradient: Array,
+    ceiling: float,
+    reach: float,
+    before: Any,
+    after: Any,
+) -> float:
+    """Return the RSS, and write its gradient, and the first chunk's errors in ``after``.
 
     Most trial steps are refused, so the RSS is infinite as soon as the rows so far put it above
     ``ceiling``, or show that the errors have moved from ``before`` by a sum of squares above
-    ``reach``. ``works`` has the problem's ``work`` for every chunk, which ``_accept`` needs.
+    ``reach``.
     """
     for j in range(len(problem.weights)):
         problem.weights[j] = theta[j]
-    rss = errors = moved = 0.0
-    for chunk in range(len(works)):
-        first = chunk * CHUNK
-        if rss > ceiling or moved > reach * first / problem.n:
-            return np.inf, errors
+        gradient[j] = 0.0
+    if problem.n > 2 * STRIDE:
+        _forward(problem.inputs, problem.weights, problem.work, 0, STRIDE)
+        _errors(problem, 0, STRIDE)
+        if _moved(problem, before, STRIDE) > GLANCE * reach:
+            return np.inf
+    rss, last = 0.0, (len(problem.work) - 1) * CHUNK
+    for first in range(0, len(problem.y), CHUNK):
         rows = min(CHUNK, len(problem.y) - first)
-        _forward(problem.inputs, problem.weights, works[chunk], first, rows)
-        sums = _errors(Problem(*problem[:-1], works[chunk]), first, rows)
-        rss += sums[0]
-        errors += sums[1]
-        moved += _moved(works[chunk, -1], before[chunk], rows)
-    return rss, errors
-
-
-@inlined
-def _accept(problem: Problem, works: Any, errors: float, gradient: Array, kept: Any) -> None:
-    """Write the gradient at the point that ``_rss`` last went through, and keep its errors."""
-    gradient[:] = 0.0
-    gradient[problem.gamma] = errors
-    for chunk in range(len(works)):
-        rows = min(CHUNK, len(problem.y) - chunk * CHUNK)
-        _backward(Problem(*problem[:-1], works[chunk]), chunk * CHUNK, rows, gradient)
-        for i in range(0, rows, LANES):
-            store(kept[chunk], i, load(works[chunk, -1], i))
-    gradient *= 2
+        _forward(problem.inputs, problem.weights, problem.work, first, rows)
+        loss, errors = _errors(problem, first, rows)
+        rss += loss
+        if rss > ceiling:
+            return np.inf
+        if first == 0:
+            if problem.n > rows and _moved(problem, before, rows) > reach:
+                return np.inf
+            for i in range(0, rows, LANES):
+                store(after, i, load(problem.work, last + i))
+        _backward(problem, first, rows, gradient)
+        gradient[problem.gamma] += errors
+    for j in range(len(problem.weights)):
+        gradient[j] *= 2
+    return rss
 
 
 @compiled
 def descend(
     problem: Problem,
-    works: Any,
     theta: Array,
     max_iter: int,
     memory: int,
@@ -102,9 +107,8 @@ def descend(
     r, width = len(problem.weights), len(theta)
     gradient, new, newton = np.zeros(width), np.zeros(width), np.zeros(width)
     trial, step, change = np.zeros(width), np.zeros(width), np.zeros(width)
-    kept = np.zeros_like(works[:, -1])
-    value, errors = _rss(problem, works, theta, np.inf, kept, np.inf)
-    _accept(problem, works, errors, gradient, kept)
+    before, after = np.zeros_like(problem.work[0]), np.zeros_like(problem.work[0])
+    value = _try(problem, theta, gradient, np.inf, np.inf, after, before)
     age, earlier = 0, np.inf
     for iteration in range(max_iter):
         if iteration % (r // 2) == 0:
@@ -124,10 +128,10 @@ def descend(
             acceptable = value + 1e-4 * length * slope
             # To first order, a step loses once the errors move by more than its slope promises.
             reach = overshoot * -slope * length
-            found, errors = _rss(problem, works, trial, acceptable, kept, reach)
+            found = _try(problem, trial, new, acceptable, reach, before, after)
             if found <= acceptable:
                 gain, value = value - found, found
-                _accept(problem, works, errors, new, kept)
+                before, after = after, before
                 for i in range(width):
                     change[i] = new[i] - gradient[i]
                     theta[i], gradient[i] = trial[i], new[i]
@@ -165,11 +169,10 @@ def descend_from(
     objectives, left = np.full(count, np.inf), np.full(count, max_iter)
     for dtype in (np.float32, np.float64):
         problem = prepare(data, layout, GAUSSIAN, dtype)
-        works = aligned_zeros((-(-len(data) // CHUNK), *problem.work.shape), dtype)
         for i in np.flatnonzero(objectives <= margin * objectives.min()):
             hopeless = HOPELESS * margin * objectives.min()
             limits = left[i], memory, overshoot, hopeless
-            objectives[i], steps = descend(problem, works, ends[i], *limits)
+            objectives[i], steps = descend(problem, ends[i], *limits)
             left[i] -= steps
     ends, finished, best = ends[:, :r].copy(), left > 0, objectives.argmin()
     return Search(ends[best], objectives[best], bool(finished[best]), ends, objectives, finished)
