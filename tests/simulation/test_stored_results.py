@@ -105,7 +105,7 @@ def test_a_version_1_checkpoint_of_unpenalised_fits_opens_with_a_warning(tmp_pat
     """Version 1 fitted these cells by BFGS, and its sittings name no optimiser."""
     design = {"scenarios": ["5-1"], "hidden": [2], "sizes": [100], "decays": [0], "replicates": 2}
     first = run_study("positive-definite", folder=tmp_path, **design)
-    assert first.metadata["optimisers"] == ["restarting 2"]
+    assert first.metadata["optimisers"] == ["restarting 3"]
     path = tmp_path / "checkpoints" / "positive-definite.sqlite"
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("UPDATE sittings SET json = json_remove(json, '$.optimisers')")

@@ -17,10 +17,10 @@ from waldnet._network.layout import Layout
 from waldnet._network.likelihood import Criterion
 from waldnet._optimise.bfgs import norm, resume
 from waldnet._optimise.compilation import compiled, inlined
-from waldnet._optimise.curvature import _differentiate, _products
-from waldnet._optimise.kernel import evaluate
+from waldnet._optimise.curvature import _differentiate, _products, room_for_jacobian
+from waldnet._optimise.kernel import _forward, evaluate
 from waldnet._optimise.lanes import LANES, load, store
-from waldnet._optimise.problem import CHUNK, Problem, aligned_zeros, prepare
+from waldnet._optimise.problem import CHUNK, Problem, prepare
 
 STEPS = 10  # between one matrix and the next
 DAMPING = 0.05  # added to the diagonal, in lengths of the gradient
@@ -49,12 +49,12 @@ def approach(
     answer says which starts are still in the running: all of them, unless they are ``raced``.
     """
     size = len(problem.ridge)
-    jacobian = aligned_zeros((size + size % 2, CHUNK), np.float32)
+    jacobian = room_for_jacobian(problem)
     sample = _thinned(data, problem, CHUNK if len(data) > CHUNK else CHUNK // 2)
+    running = np.ones(len(rooms), np.bool_)
     if len(data) > CHUNK and sample.n >= _ROWS_PER_WEIGHT * size:
-        _steer(sample, sample, jacobian, rooms, taken, max_iter // 2, _COARSE, False)
-    running: NDArray[np.bool_]
-    running = _steer(problem, sample, jacobian, rooms, taken, max_iter, _FINE, raced)
+        _steer(sample, sample, jacobian, rooms, taken, running, max_iter // 2, _COARSE, raced)
+    _steer(problem, sample, jacobian, rooms, taken, running, max_iter, _FINE, raced)
     return running
 
 
@@ -99,7 +99,10 @@ def refresh(
     problem: Problem, sample: Problem, jacobian: Any, theta: Array, damping: float, inverse: Array
 ) -> None:
     """Write the inverse of 2 J'J plus the penalty's Hessian plus ``damping`` times the identity."""
-    _differentiate(sample, theta, jacobian)
+    for j in range(len(sample.weights)):
+        sample.weights[j] = theta[j]
+    _forward(sample.inputs, sample.weights, sample.work, 0, len(sample.y))
+    _differentiate(sample, 0, len(sample.y), jacobian)
     products, scale = _products(jacobian, len(sample.y)), 2 * problem.n / sample.n
     for a in range(len(inverse)):
         for b in range(a):
@@ -118,20 +121,22 @@ def _steer(
     jacobian: Any,
     rooms: Array,
     taken: Index,
+    running: NDArray[np.bool_],
     max_iter: int,
     least: float,
     raced: bool,
-) -> NDArray[np.bool_]:
+) -> None:
     """Move each start downhill until a round of steps gains less than the share ``least``.
 
-    The starts take turns, so that they can be ``raced``. Gives those still in the running.
+    The starts take turns, so that they can be ``raced``: one that drops out leaves ``running``.
     """
     count = len(rooms)
-    values, gains = np.empty(count), np.full(count, np.inf)
+    values, gains = np.full(count, np.inf), np.zeros(count)
     gradients = np.zeros((count, rooms.shape[2]))
     for i in range(count):
-        values[i] = evaluate(problem, rooms[i, 0], gradients[i])
-    moving, running = np.ones(count, np.bool_), np.ones(count, np.bool_)
+        if running[i]:
+            values[i] = evaluate(problem, rooms[i, 0], gradients[i])
+    moving = running.copy()
     while moving.any():
         for i in range(count):
             if not moving[i]:
@@ -149,4 +154,3 @@ def _steer(
         for i in range(count if raced else 0):
             if values[i] - PATIENCE * max(gains[i], 0.0) > best * (1 + BEHIND / problem.n):
                 moving[i] = running[i] = False
-    return running

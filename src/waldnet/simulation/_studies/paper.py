@@ -11,14 +11,13 @@ from scipy.special import chdtrc
 from waldnet import symmetry
 from waldnet._base.arguments import number, whole
 from waldnet._inference.wald import Sandwich, sandwich, wald
-from waldnet._network import derivatives
 from waldnet._network.data import Data
 from waldnet._network.family import GAUSSIAN
 from waldnet._network.layout import Layout
-from waldnet._network.likelihood import Criterion, loss
-from waldnet._optimise import restarting
+from waldnet._network.likelihood import Criterion
+from waldnet._optimise import curvature, restarting
 from waldnet._optimise.descent import SPREAD, descend_from
-from waldnet.simulation._engine.study import OPTIMISER, Cell, Record, Study, choose
+from waldnet.simulation._engine.study import Cell, Record, Study, choose
 from waldnet.simulation._studies import summaries
 from waldnet.simulation._studies.designs import (
     COVARIATES,
@@ -31,6 +30,7 @@ from waldnet.simulation._studies.designs import (
 
 P = len(COVARIATES)
 DECAY = 0.01
+RACED = "gauss-newton 3"  # the optimiser's name, with both short cuts
 
 
 class Fitted(NamedTuple):
@@ -61,13 +61,8 @@ def fit(
         search = descend_from(drawn, data, criterion, steered=short_cuts, raced=short_cuts)
     else:
         search = restarting.descend_from(drawn, data, short_cuts=short_cuts)
-    information = derivatives.information(search.weights, data, GAUSSIAN)
-    ridge = criterion.ridge(Layout(P, q))
-    found = sandwich(information, ridge)
-    if criterion.profiled:
-        rss = loss(search.weights, data, GAUSSIAN)
-    else:
-        rss = search.objective - ridge @ search.weights**2  # the same, without a pass over the rows
+    information, rss = curvature.information(search.weights, data)
+    found = sandwich(information, criterion.ridge(Layout(P, q)))
     record = {
         "objective": search.objective,
         "sigma_hat": np.sqrt(rss / len(data)),
@@ -177,6 +172,7 @@ POWER = Study(
     cells=_power_cells,
     replicate=_power,
     summarise=summaries.power,
+    optimiser=lambda cell: RACED,
     sampled=_well_identified,
     quick={"replicates": 10},
 )
@@ -187,7 +183,7 @@ POSITIVE_DEFINITE = Study(
     cells=_definiteness_cells,
     replicate=_definiteness,
     summarise=summaries.positive_definite,
-    optimiser=lambda cell: OPTIMISER if cell["decay"] else "restarting 2",
+    optimiser=lambda cell: RACED if cell["decay"] else "restarting 3",
     sampled=_well_identified,
     quick={"replicates": 10, "sizes": (100, 250, 500, 1000)},
 )
