@@ -45,14 +45,17 @@ def names(data: pd.DataFrame) -> list[str]:
 
 def select(data: pd.DataFrame, wanted: Iterable[str], what: str) -> dict[str, Any]:
     """Copies of the named columns' values, whatever the type of their labels."""
-    labels, originals = names(data), data.columns.tolist()
-    arrays = {}
+    labels, places = names(data), {}
     for name in wanted:
         label = choose(name, labels, f"{what} have no column")
         if labels.count(label) > 1:
             raise InputError(f"{what} have more than one column named {quoted(name)}. Rename one.")
-        arrays[name] = _values(data[originals[labels.index(label)]]).copy()
-    return arrays
+        places[name] = labels.index(label)
+    if len(places) == len(labels) and all(dtype == np.float64 for dtype in data.dtypes.values):
+        table = data.to_numpy()  # one conversion is quicker than a Series for each column
+        return {name: table[:, j].copy() for name, j in places.items()}
+    originals = data.columns.tolist()
+    return {name: _values(data[originals[j]]).copy() for name, j in places.items()}
 
 
 def _values(column: pd.Series) -> Any:
