@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "study",
         nargs="?",
         metavar="STUDY",
-        help="main, positive-definite, power, calibration, coverage or testing (default: all, in "
+        help="main, positive-definite, power, calibration, testing or coverage (default: all, in "
         "that order)",
     )
     add("--quick", action="store_true", help="a few replicates, kept apart from the full results")
