@@ -86,6 +86,12 @@ def test_missing_results_and_tables_are_named():
         load_results("positive-definite", VERSION_1)["power"]
 
 
+def test_the_record_tells_generations_of_a_processor_apart(monkeypatch):
+    here = _machine.describe()["cpu"]
+    monkeypatch.setattr(_machine, "get_host_cpu_name", lambda: "next")
+    assert _machine.describe()["cpu"] != here
+
+
 def test_version_1_results_and_checkpoints_open(tmp_path, monkeypatch):
     results = load_results("positive-definite", VERSION_1)
     (row,) = results["positive_definite"].to_dict("records")

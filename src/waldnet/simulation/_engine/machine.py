@@ -6,12 +6,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from llvmlite.binding import get_host_cpu_name
+
 
 def describe(*packages: str) -> dict[str, Any]:
     """The processor, and the versions of the packages that compute."""
     names = ("waldnet", "numpy", "scipy", "pandas", "numba", *packages)
     return {
-        "cpu": _processor(),
+        # A virtual machine may give one name to several generations, so add the compiler's.
+        "cpu": f"{_processor()} ({get_host_cpu_name()})",
         "system": f"{platform.system()} {platform.machine()}",
         "versions": {"python": platform.python_version()} | {n: version(n) for n in names},
     }
