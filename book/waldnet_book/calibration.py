@@ -132,4 +132,6 @@ def quoted(row: pd.Series, column: str = "rate") -> str:
 def listed(rows: pd.DataFrame) -> str:
     """Each design with its rate, for a sentence."""
     phrases = [f"“{NAMES[code]}” at {quoted(row)}" for code, row in rows.iterrows()]
+    if len(phrases) > 2:
+        phrases = [", ".join(phrases[:-1]), phrases[-1]]
     return " and ".join(phrases) or "no design"
