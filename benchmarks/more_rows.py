@@ -37,11 +37,16 @@ def replicate(truth, n, rng):
         return fit.wald().loc["x1", "p_value"], balance(fit)
 
 
+def simulate(cell, replicates):
+    """The p-values and the balances of a cell's data sets."""
+    streams = (generator(common.SEED, cell, number) for number in range(replicates))
+    return np.transpose([replicate(**cell, rng=rng) for rng in streams])
+
+
 def measure(sizes, replicates):
     for truth, n in product(TRUTHS, sizes):
         cell = {"truth": truth, "n": n}
-        streams = (generator(common.SEED, cell, number) for number in range(replicates))
-        p_values, balances = np.transpose([replicate(truth, n, rng) for rng in streams])
+        p_values, balances = simulate(cell, replicates)
         known = p_values[~np.isnan(p_values)]
         rate = np.mean(known < LEVEL)
         yield cell | {
