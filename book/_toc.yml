@@ -1,7 +1,7 @@
 format: jb-book
 root: index
 parts:
-  - caption: The paper's methods
+  - caption: The paper's method
     numbered: 1
     chapters:
       - file: why
@@ -11,42 +11,45 @@ parts:
       - file: wald
       - file: effects
       - file: insurance
-  - caption: The paper's simulations
+  - caption: Its simulations, and whether they reproduce
     numbered: 1
     chapters:
       - file: simulation-design
       - file: level-power
       - file: estimation
       - file: stability
-      - file: tables
       - file: scorecard
-  - caption: Where they fail (ours)
+  - caption: Where it fails, and what to do
     numbered: 1
     chapters:
       - file: wald-failure
       - file: score-test
       - file: calibration
-      - file: binary
       - file: bias
-  - caption: Inference on real data (ours)
-    numbered: 1
-    chapters:
       - file: local-effects
+      - file: primer
       - file: correction
       - file: evidence
-      - file: ancestors
-  - caption: Using it
+  - caption: Practice
     numbered: 1
     chapters:
       - file: guide
       - file: insurance-revisited
+      - file: binary
       - file: credit
       - file: counts
       - file: trial
       - file: own-data
-      - file: teaching
-  - caption: Reference
+      - file: conclusion
+  - caption: Appendices
     chapters:
+      - file: paper
+      - file: tables
+      - file: checks
+      - file: nnet
+      - file: ancestors
+      - file: teaching
+      - file: files
       - file: notation
       - file: api
       - file: rerunning
