@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from waldnet._base.datasets import root
 from waldnet._base.errors import InputError
@@ -17,6 +18,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     folder("--notebooks", "write the chapters here as notebooks, with and without solutions")
     folder("--copy", "copy the book's editable sources here")
     folder("--source", "build from this edited copy instead of the installed book")
+    parser.add_argument(
+        "--pdf",
+        action="store_true",
+        help="also write the book as waldnet.pdf, in the web site (needs Chromium or Chrome)",
+    )
+    parser.add_argument(
+        "--repository",
+        metavar="URL",
+        help="the address of the book's repository, for the site's buttons that lead there",
+    )
     parser.epilog = "No file that you made or changed in these folders is ever overwritten."
 
 
@@ -27,7 +38,8 @@ def run(args: argparse.Namespace) -> None:
             f"{source} does not hold _config.yml and book/_toc.yml. "
             "Give --source a folder made by --copy."
         )
-    out = args.out or (None if args.notebooks or args.copy else Path("_build", "html"))
+    wants_site = args.pdf or not (args.notebooks or args.copy)
+    out = args.out or (Path("_build", "html") if wants_site else None)
     for folder in filter(None, [out, args.notebooks, args.copy]):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Name a folder.")
@@ -36,7 +48,9 @@ def run(args: argparse.Namespace) -> None:
     if args.copy:
         _copy(source, args.copy)
     if out or args.notebooks:
-        _build(source, out, args.notebooks)
+        options = {"waldnet_pdf": args.pdf, "waldnet_repository": args.repository}
+        chosen = {name: value for name, value in options.items() if value}
+        _build(source, out, args.notebooks, chosen)
 
 
 def _copy(source: Path, folder: Path) -> None:
@@ -49,14 +63,14 @@ def _copy(source: Path, folder: Path) -> None:
     print(f'Copied the sources. Build them with: waldnet book --source "{folder}"')
 
 
-def _build(source: Path, out: Path | None, notebooks: Path | None) -> None:
+def _build(source: Path, out: Path | None, notebooks: Path | None, options: dict[str, Any]) -> None:
     pages = _pages(source)
     if out and (taken := foreign(pages, out, "site")):
         raise InputError(f"{out / taken[0]} exists and is not the book's. Choose another --out.")
     cache = (out or notebooks or Path()).resolve() / WORK / "cache"
     with tempfile.TemporaryDirectory() as scratch:
         site = Path(scratch, "html")
-        _run_jupyter_book(source, site, cache)
+        _run_jupyter_book(source, site, cache, options)
         if notebooks:
             sources = files_under(site / "_sources")
             downloads = {name: path for name, path in sources.items() if path.suffix == ".ipynb"}
@@ -82,8 +96,11 @@ def _pages(source: Path) -> list[str]:
     return [f"{name}.html" for name in names]
 
 
-def _run_jupyter_book(source: Path, site: Path, cache: Path) -> None:
-    """Do what ``jupyter-book build book -W --keep-going`` does, in the given folders."""
+def _run_jupyter_book(source: Path, site: Path, cache: Path, options: dict[str, Any]) -> None:
+    """Do what ``jupyter-book build book -W --keep-going`` does, in the given folders.
+
+    The ``options`` are settings of the book's Sphinx extension, which checks and acts on them.
+    """
     from jupyter_book.sphinx import build_sphinx
 
     if b"waldnet._book.extension" in (source / "_config.yml").read_bytes():
@@ -91,12 +108,13 @@ def _run_jupyter_book(source: Path, site: Path, cache: Path) -> None:
             f"{source} was copied by an earlier waldnet. This updates the files that you have "
             f'not changed, and names the others: waldnet book --copy "{source}"'
         )
+    settings = {"latex_individualpages": False, "nb_execution_cache_path": str(cache)}
     status = build_sphinx(
         source / "book",
         site,
         noconfig=True,
         path_config=source / "_config.yml",
-        confoverrides={"latex_individualpages": False, "nb_execution_cache_path": str(cache)},
+        confoverrides=settings | options,
         warningiserror=True,
         keep_going=True,
         quiet=True,
