@@ -4,6 +4,7 @@ import base64
 import io
 
 import matplotlib.pyplot as plt
+from matplotlib.text import Text
 
 from waldnet_book._glue import named
 from waldnet_book._text import marked_up
@@ -51,11 +52,21 @@ def figure(drawing=None, *, caption: str, alt: str, name: str | None = None) -> 
     image = io.BytesIO()
     whole.savefig(image, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight", pad_inches=0.12)
     plt.close(whole)
+    about = {
+        "alt": alt,
+        "width": round(100 * whole.get_figwidth()),
+        "smallest_text": _smallest_text(whole),
+    }
     display(
         {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt},
-        metadata={"image/png": {"alt": alt, "width": round(100 * whole.get_figwidth())}}
-        | named(name),
+        metadata={"image/png": about} | named(name),
         raw=True,
     )
     html = f'<p class="book-caption">{marked_up(caption)}</p>'
     display({"text/html": html, "text/plain": caption}, raw=True)
+
+
+def _smallest_text(whole) -> float | None:
+    """The smallest font's size in pixels of the picture, to judge its legibility on a slide."""
+    points = [t.get_fontsize() for t in whole.findobj(Text) if t.get_visible() and t.get_text()]
+    return round(min(points) * _DOTS_PER_INCH / 72, 1) if points else None
