@@ -5,7 +5,7 @@ from pathlib import Path
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from waldnet_book.extension import downloads, execution, explorers, pages, slides
+from waldnet_book.extension import downloads, execution, exhibits, explorers, pages, slides
 
 
 def _add_folders(app: Sphinx, config: Config) -> None:
@@ -17,5 +17,5 @@ def _add_folders(app: Sphinx, config: Config) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("config-inited", _add_folders)
-    for part in (execution, pages, downloads, explorers, slides):
+    for part in (execution, exhibits, pages, downloads, explorers, slides):
         part.setup(app)

@@ -15,6 +15,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from waldnet_book.extension.execution import chapters
+from waldnet_book.extension.exhibits import with_numbers
 from waldnet_book.extension.plain import Converter
 
 UNSOLVED = "without-solutions"
@@ -105,7 +106,7 @@ def _write_notebooks(app: Sphinx, error: Exception | None) -> None:
     names, works = _names(app.env), app.env.get_domain("cite").bibdata.data.entries
     with zipfile.ZipFile(folder / f"{UNSOLVED}.zip", "w") as archive:
         for name, chapter in sorted(chapters.items()):
-            cells = for_readers(chapter.notebook)
+            cells = with_numbers(for_readers(chapter.notebook), name)
             for cell in cells:
                 if cell.cell_type == "markdown":
                     cell.source = _paste(cell.source, name)

@@ -79,7 +79,7 @@ class Converter:
             return f"### {self.inline(heading)}\n\n{body}"
         if name == "solution":
             return f"**Solution to {self.names.get(title, 'the exercise')}**\n\n{body}"
-        if name.endswith("-end") or not (title or body):
+        if name == "index" or name.endswith("-end") or not (title or body):
             return ""
         if name in {"div", "container"}:
             return body
