@@ -22,4 +22,4 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - -e .[book,dask,files,lab,sklearn,dev]
+      - -e .[book,dask,files,lab,pdf,sklearn,dev]
