@@ -1,4 +1,4 @@
-"""What the chapters on the insurance data share: the paper's fit, and what it printed."""
+"""What the chapters on the insurance data share: the paper's fit, and the authors' numbers."""
 
 from itertools import permutations, product
 
@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from statsmodels.gam.api import BSplines
 
 import waldnet as wn
-from waldnet_book import published
+from waldnet_book import COLOURS, published
 
 FORMULA = "charges ~ age + sex + bmi + children + smoker + region"
 BMI_EDGES = [18.5, 25, 30, 35, 40]
@@ -46,6 +46,33 @@ def both_optima(data: pd.DataFrame, **options) -> tuple[wn.Fit, wn.Fit]:
     """The fit behind the paper's Table 2 and the best fit known, from one search."""
     best = wn.fit(FORMULA, data, hidden=2, **options)
     return wn.fit(FORMULA, data, hidden=2, initial=nearest_to_table_2(best), **options), best
+
+
+def talk_effect(variable: str) -> pd.DataFrame:
+    """The PCE and its limits that the first author's talk plots, per unit of the covariate."""
+    return published("talk_effects", index_col=["variable", "value"]).loc[variable]
+
+
+def talk_gaps(data: pd.DataFrame, fit: wn.Fit, variable: str) -> pd.DataFrame:
+    """How far a fit's PCE and its limits are from the talk's, in the talk's units."""
+    talk = talk_effect(variable)
+    ours = fit.pce(variable, at=talk.index.to_numpy())[talk.columns] / data[variable].std()
+    return (ours.set_axis(talk.index) - talk).abs()
+
+
+def talk_errors() -> pd.DataFrame:
+    """The talk's cross-validated RMSE, labelled as rival_errors and select_hidden label ours."""
+    talk = published("talk_cross_validation", index_col="model")
+    models = {name: int(name) for name in talk.index if name.isdigit()} | {"additive": "GAM"}
+    return talk.rename(index=models, columns={"rmse": "cv_error"})
+
+
+def overlay_talk(ax, data: pd.DataFrame, variable: str) -> None:
+    """Mark the talk's values on a plot of the PCE for a step of one standard deviation."""
+    talk = talk_effect(variable) * data[variable].std()
+    ax.plot(talk["estimate"], "x", color=COLOURS[1], ms=6, mew=1.5, label="the talk's estimate")
+    limits = pd.concat([talk["conf_low"], talk["conf_high"]])
+    ax.plot(limits, "_", color=COLOURS[1], ms=8, mew=1.5, label="the talk's 95 % limits")
 
 
 def stars(p_value: float) -> str:

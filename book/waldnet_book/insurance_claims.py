@@ -1,6 +1,8 @@
 """The scorecard's checks of the paper's tables and figures on the insurance data.
 
-The wording of each statement is ours, and so is any threshold in brackets.
+The wording of each statement is ours, and so is any threshold in brackets. A set of values from the
+first author's talk counts as one check, which all of them must pass. Counted singly, the points of
+one panel would outvote every statement that the paper makes about the figure.
 """
 
 import warnings
@@ -21,6 +23,9 @@ from waldnet_book.insurance import FORMULA, binary_effects, input_weights, liste
 
 RUNS = 20
 """The ten-start fits among which one of the paper's larger networks is looked for."""
+TALK_TOLERANCE = 0.0005
+"""Half a unit in the third decimal. The talk's effects were read from a drawing, at positions that
+are themselves rounded, so the fourth and last decimal that is recorded cannot be relied on."""
 
 
 def checks(data: pd.DataFrame, fit: wn.Fit, **options) -> dict[str, list[Check]]:
@@ -79,6 +84,7 @@ def figure_2(data: pd.DataFrame, fit: wn.Fit) -> list[Check]:
     curve, low = effects["estimate"], effects["conf_low"].min()
     peak, old, turn = curve.idxmax(), data["age"].max(), _quoted("pce_age_peak")["value"]
     return [
+        *_talk_curve(data, fit, "age"),
         Check("The effect is positive and significant", f"Lowest limit: {low:.2f}", low > 0),
         Check(
             f"It grows until about {turn:.0f} (within three years)",
@@ -122,6 +128,8 @@ def figure_6(data: pd.DataFrame, **options) -> list[Check]:
     folds = np.random.default_rng(0).permutation(len(data)) % 5
     sizes = wn.select_hidden(FORMULA, data, hidden=range(1, 9), folds=folds, **options)["cv_error"]
     rivals = insurance.rival_errors(data, folds)["cv_error"]
+    talk = insurance.talk_errors()
+    gaps = (pd.concat([rivals, sizes])[talk.index] - talk["cv_error"]).abs() / talk["std_error"]
 
     def quoted(model: str, name: str, ours: float) -> Check:
         value, error = _quoted(name)
@@ -131,6 +139,11 @@ def figure_6(data: pd.DataFrame, **options) -> list[Check]:
     return [
         quoted("linear model", "rmse_linear", rivals["linear"]),
         quoted("two-node network", "rmse_network", sizes[2]),
+        Check(
+            f"The talk's {len(talk)} RMSEs, from other folds (each within its SE)",
+            f"The largest difference is {gaps.max():.2f} SEs",
+            (gaps <= 1).all(),
+        ),
         Check(
             "Networks improve on the linear model and the GAM",
             f"The GAM has {rivals['GAM']:.3f}, and the worst network {sizes.max():.3f}",
@@ -211,6 +224,7 @@ def figure_8_others(data: pd.DataFrame, fit: wn.Fit) -> list[Check]:
     significant = fit.wald("column")["p_value"][effects.index] < 0.05
     at_odds = [f"`{name}`" for name in effects.index[_excludes_zero(effects) != significant]]
     return [
+        *_talk_curve(data, fit, "children"),
         Check(
             "The effect of children is positive, constant and like the linear model's",
             f"{children['estimate'].min():.2f} to {children['estimate'].max():.2f}, "
@@ -258,6 +272,20 @@ def figure_9(fit: wn.Fit) -> list[Check]:
             f"Women's and men's effects differ by at most {max(gaps):.1f} SEs",
             max(gaps) < 1.96,
         ),
+    ]
+
+
+def _talk_curve(data: pd.DataFrame, fit: wn.Fit, variable: str) -> list[Check]:
+    """The talk's PCE, which tests the weights, and its band, which also tests their covariance."""
+    gaps = insurance.talk_gaps(data, fit, variable)
+    parts = {"PCE": gaps[["estimate"]], "95 % band": gaps[["conf_low", "conf_high"]]}
+    return [
+        Check(
+            f"The talk's {name} for {variable}, at {len(gap)} points (to {TALK_TOLERANCE})",
+            f"The largest difference is {gap.max(axis=None):.5f}",
+            (gap <= TALK_TOLERANCE).all(axis=None),
+        )
+        for name, gap in parts.items()
     ]
 
 

@@ -151,8 +151,8 @@ def test_the_insurance_checks_tell_the_two_optima_apart():
     paper, better = insurance.both_optima(data)
     assert [check.passed for check in insurance_claims.table_2(paper)] == [15, 16, 8]
     assert agreement.verdict(insurance_claims.table_2(better)) != "yes"
-    assert agreement.tally(insurance_claims.figure_2(data, paper)) == (3, 3)
-    assert agreement.tally(insurance_claims.figure_2(data, better)) == (1, 3)
+    assert agreement.tally(insurance_claims.figure_2(data, paper)) == (5, 5)
+    assert agreement.tally(insurance_claims.figure_2(data, better)) == (1, 5)
 
 
 @pytest.mark.parametrize(
