@@ -7,7 +7,8 @@ import pandas as pd
 
 from waldnet_book import COLOURS, GREY, results
 
-TRUTHS = ["linear", "smooth", "rough", "tangled"]
+MEANS = ["linear", "smooth", "rough", "tangled"]
+CURVED = MEANS[1:]
 REAL = ("development", "held out")
 FIXED = ("test function", "learned")
 CELL = ["covariates", "truth"]
@@ -16,7 +17,7 @@ CELL = ["covariates", "truth"]
 METHODS = {
     "glm": ("GLM", GREY, "v"),
     "fit": ("fit", COLOURS[1], "^"),
-    "mgcv": ("mgcv", COLOURS[2], "s"),
+    "mgcv": ("additive mgcv", COLOURS[2], "s"),
     "analyse": ("analyse", COLOURS[0], "o"),
 }
 
@@ -90,8 +91,15 @@ def with_errors(found: pd.DataFrame) -> pd.Series:
     return text.where(found["ratio"].notna(), "")
 
 
+def emphasised(found: pd.DataFrame) -> pd.Series:
+    """Ratios as text, in bold where they differ from 1 by more than two standard errors."""
+    text = found["ratio"].map("{:.2f}".format)
+    is_clear = np.abs(np.log(found["ratio"])) > 2 * found["error"] / found["ratio"]
+    return text.mask(is_clear, "**" + text + "**")
+
+
 def each_interval(method: str) -> pd.DataFrame:
-    """The coverage of every single interval, under the truths that are fixed."""
+    """The coverage of every single interval, under the true means that are fixed."""
     rows = _cells().query("method == @method and group in @FIXED")
     return rows[rows["kind"].str.startswith("each")]
 
@@ -114,11 +122,7 @@ def dots(ax, frame: pd.DataFrame, errors: pd.DataFrame | None = None, scale: flo
 
 
 def legend(ax) -> None:
-    """The methods' legend, above the whole figure."""
-    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
-
-
-def span(values, digits: int = 0) -> str:
-    """The range of some shares, as percentages for a sentence."""
-    low, high = (f"{100 * end:.{digits}f}" for end in (np.min(values), np.max(values)))
-    return f"{high if low == high else f'{low} to {high}'}\N{NO-BREAK SPACE}%"
+    """The legend of one panel, in a single row above the whole figure."""
+    handles, labels = ax.get_legend_handles_labels()
+    layout = {"ncols": len(labels), "columnspacing": 1.2, "handletextpad": 0.4}
+    ax.figure.legend(handles, labels, loc="outside upper center", **layout)
