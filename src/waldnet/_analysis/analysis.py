@@ -1,4 +1,4 @@
-"""``analyse`` and its result: effects and tests that allow for the truth not being a network."""
+"""``analyse`` and its result: effects and tests that do not assume that the mean is a network."""
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property, partial

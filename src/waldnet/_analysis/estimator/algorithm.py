@@ -136,8 +136,9 @@ def fit_correction(splines: Regression, output: Array, variance: Array | None = 
     """
     data = splines.data
     shifted = Data(data.X, data.y, data.row_weights, data.offset + output)
-    absorbed = splines.covariance @ (data.X.T @ (splines.weights * output))
-    start = splines.coefficients - absorbed  # as near to the splines' fit as the offset allows
+    start = splines.coefficients
+    if output.any():  # start as near to the splines' fit as the offset allows
+        start = start - splines.covariance @ (data.X.T @ (splines.weights * output))
     variance = splines.variance if variance is None else variance
     return regress(shifted, splines.family, variance, start, splines.information)
 
@@ -204,8 +205,8 @@ class Estimator:
         """
         weights = np.ones(len(rows)) if weights is None else weights
         family, total = self.sample.family, np.zeros(1 + len(self.fit.coefficients))
-        for block in row_blocks(len(rows)):
-            B = self.fit.data.X[rows[block]]
+        for block in row_blocks(len(rows), 1024):  # few enough to stay in the processor's cache
+            B = self.fit.data.X.take(rows[block], axis=0)
             self.basis.refresh(B, X[block], changed)
             B[:, len(self.basis.functions) :] = extra[block]
             fitted = mean(family, self.output(X[block], B) + self.sample.data.offset[rows[block]])

@@ -79,7 +79,9 @@ class Basis:
 
         functions = [Function(Kind.INTERCEPT, -1, -1)]
         functions += [Function(Kind.LINEAR, j, j) for j in range(Z.shape[1])]
+        self._starts = {}  # where each column's excesses and curves begin
         for j, curve in self._curves.items():
+            self._starts[j] = len(functions)
             functions += [Function(Kind.EXCESS, j, j)] * 2
             functions += [Function(Kind.SMOOTH, j, j, k) for k in curve.smooth.tolist()]
             functions += [Function(Kind.ROUGH, j, j, k) for k in curve.rough.tolist()]
@@ -87,7 +89,9 @@ class Basis:
 
     def using(self, columns: Any) -> NDArray[np.bool_]:
         """Which functions use any of these columns."""
-        return np.isin(self.functions.first, columns) | np.isin(self.functions.second, columns)
+        chosen = np.zeros(len(self._terms) + 1, bool)  # the last stands for -1, which is no column
+        chosen[columns] = True
+        return chosen[self.functions["first"]] | chosen[self.functions["second"]]
 
     @property
     def factors(self) -> NDArray[np.bool_]:
@@ -124,14 +128,14 @@ class Basis:
 
     def refresh(self, B: Array, X: Array, columns: list[int]) -> None:
         """Recompute in B the functions that use some columns of X."""
-        functions = self.functions
-        is_product = functions.kind == Kind.INTERACTION
         for j in columns:
             rows = X if np.ptp(X[:, j]) else X[:1]  # an effect gives every row the same value
             z, excess = self.scaling.winsorised(rows, j), self.scaling.excess(rows, j)
-            own = [z + excess]
+            B[:, 1 + j] = z + excess
             if curve := self._curves.get(j):
-                own += [np.minimum(excess, 0), np.maximum(excess, 0), curve(z)]
-            B[:, np.flatnonzero((functions.first == j) & ~is_product)] = np.vstack(own).T
-        stale = np.flatnonzero(self.using(columns) & is_product)
-        B[:, stale] = B[:, functions.left[stale]] * B[:, functions.right[stale]]
+                own = np.vstack([np.minimum(excess, 0), np.maximum(excess, 0), curve(z)])
+                B[:, self._starts[j] : self._starts[j] + len(own)] = own.T
+        functions = self.functions
+        stale = np.flatnonzero(self.using(columns) & (functions["kind"] == Kind.INTERACTION))
+        left, right = (B.take(functions[side][stale], axis=1) for side in ("left", "right"))
+        B[:, stale] = left * right

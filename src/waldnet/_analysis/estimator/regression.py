@@ -82,10 +82,14 @@ class Regression:
 
     @cached_property
     def leverage(self) -> Array:
-        """Of each row."""
-        blocks = (self.data.X[rows] for rows in row_blocks(len(self.data)))
-        halves = (blas.dtrmm(1, self.half_covariance.T, B.T, lower=True).T for B in blocks)  # BH
-        return self.weights * np.concatenate([np.einsum("ij,ij->i", H, H) for H in halves])
+        """Of each row: its weight times the squared length of its row of BH."""
+        used = np.flatnonzero(self.variance)  # a null fit leaves out many functions
+        half = np.asfortranarray(self.half_covariance[np.ix_(used, used)])
+        squares = np.empty(len(self.data))
+        for block in row_blocks(len(self.data), 1024):
+            BH = blas.dtrmm(1, half, self.data.X[block][:, used], side=1, overwrite_b=True)
+            squares[block] = np.einsum("ij,ij->i", BH, BH)
+        return self.weights * squares
 
     @property
     def df(self) -> float:

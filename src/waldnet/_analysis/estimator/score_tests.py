@@ -9,9 +9,9 @@ from waldnet._analysis.estimator import prior
 from waldnet._analysis.estimator.algorithm import Estimator, fit_correction
 from waldnet._analysis.estimator.networks import cross_fit
 from waldnet._analysis.estimator.noise import Noise, inflated_residuals
-from waldnet._analysis.estimator.regression import Regression
+from waldnet._analysis.estimator.regression import Regression, regress
 from waldnet._analysis.estimator.variance import LEAST_CLUSTERS
-from waldnet._base.arrays import Array
+from waldnet._base.arrays import Array, row_blocks
 from waldnet._inference.controls import orthonormal, residual
 from waldnet._inference.wald import chi_squared, weighted_chi_squared
 
@@ -21,15 +21,9 @@ _ROUNDING = 1e-8  # the share of a direction's variance below which the null fit
 def term_test(model: Estimator, columns: list[int]) -> float:
     """The p-value for the mean not depending on some columns; NaN if there is no test."""
     null = fit_null(model, [columns], model.basis.using(columns))
-    slopes, others = model.scaled.X[:, columns], np.delete(model.scaled.X, columns, axis=1)
-    parts = [slopes, _low_frequencies(model, columns)]
-    if others.size:
-        # What the other columns predict of the term is left out, or its products would be theirs.
-        own = residual(orthonormal(np.column_stack([np.ones(len(others)), others])), slopes)
-        # The null fit is no modifier: it holds each row's own error, so its product with the term
-        # would find an error variance that depends on the term.
-        modifiers = others[:, : max(model.sample.settings.interactions // len(columns), 1)]
-        parts.append(np.hstack([slopes, _products(own, modifiers)]))
+    parts = [model.scaled.X[:, columns], _low_frequencies(model, columns)]
+    if len(columns) < model.scaled.X.shape[1]:
+        parts.append(_varying_slopes(model, columns))
     return score_test(model, null, *parts)
 
 
@@ -51,7 +45,8 @@ def fit_null(
     No prior SD may be less than its coefficient: what shrinkage leaves of a large term would be
     credited to any column that resembles it.
     """
-    sample, moments, kept = model.sample, model.splines.moments, ~left_out
+    sample, moments = model.sample, model.splines.moments
+    kept = ~left_out & (np.diag(moments.information) != 0)  # most excesses are 0 in every row
     output = np.zeros(len(sample.data))
     if model.network_weight:
         networks = cross_fit(sample, model.scaled, model.networks.decay, ignored)
@@ -61,7 +56,8 @@ def fit_null(
     variance = np.zeros(len(kept))
     variance[kept], _ = prior.tune(sample, model.basis.functions[kept], moments)
     first = fit_correction(model.splines.fit, output, variance)
-    return fit_correction(model.splines.fit, output, np.maximum(variance, first.coefficients**2))
+    variance = np.maximum(variance, first.coefficients**2)
+    return regress(first.data, sample.family, variance, first.coefficients, first.information)
 
 
 def score_test(model: Estimator, null: Regression, *parts: Array) -> float:
@@ -70,19 +66,35 @@ def score_test(model: Estimator, null: Regression, *parts: Array) -> float:
     Each part is a matrix of directions with a test of its own, and their p-values are joined.
     """
     directions = np.hstack(parts)  # so that the parts share their passes over the basis
-    cross = (directions.T * null.weights) @ null.data.X
-    influence = directions - null.data.X @ (null.covariance @ cross.T)  # of each row's score
+    scores, spread = null.scores @ directions, _weighted_squares(null, directions)
+    cross, influence = _residualise(null, directions)  # the influence of each row's score
     noise = Noise(model.sample, null, inflated_residuals(model.sample, null, power=0.5))
-    seen = null.weights @ influence**2 > _ROUNDING * (null.weights @ directions**2)
+    seen = _weighted_squares(null, influence) > _ROUNDING * spread
     if model.sample.clusters is not None:
         seen &= noise.effective_units(influence) >= LEAST_CLUSTERS
-    scores, bias = null.scores @ directions, null.bias(cross)
+    bias = null.bias(cross)
     covariances = np.array([noise.modelled(influence), noise.robust(influence)]) + bias.T @ bias
     part = np.repeat(np.arange(len(parts)), [each.shape[1] for each in parts])
     chosen = (seen & (part == k) for k in range(len(parts)))
     p_values = np.array([_p_value(scores[own], *covariances[:, own][:, :, own]) for own in chosen])
     weights = np.array(model.sample.settings.test_weights[: len(parts)])
     return np.nan if np.isnan(p_values).any() else cauchy(p_values, weights)
+
+
+def _residualise(null: Regression, directions: Array) -> tuple[Array, Array]:
+    """D'WB for some directions D, and what the null fit leaves of them, which overwrites D."""
+    B, blocks = null.data.X, list(row_blocks(len(directions)))
+    cross = np.zeros((directions.shape[1], B.shape[1]))
+    for block in blocks:
+        cross += (directions[block].T * null.weights[block]) @ B[block]
+    coefficients = null.covariance @ cross.T
+    for block in blocks:
+        directions[block] -= B[block] @ coefficients
+    return cross, directions
+
+
+def _weighted_squares(null: Regression, columns: Array) -> Array:
+    return np.asarray(np.einsum("i,ij,ij->j", null.weights, columns, columns))
 
 
 def _p_value(scores: Array, modelled: Array, robust: Array) -> float:
@@ -110,6 +122,17 @@ def _low_frequencies(model: Estimator, columns: list[int]) -> Array:
     """The linear terms of some columns, and their first few cosines."""
     low = model.basis.functions.frequency <= model.sample.settings.test_frequencies
     return model.fit.data.X[:, model.basis.factors & model.basis.using(columns) & low]
+
+
+def _varying_slopes(model: Estimator, columns: list[int]) -> Array:
+    """The linear terms of some columns, and their products with the other columns."""
+    slopes, others = model.scaled.X[:, columns], np.delete(model.scaled.X, columns, axis=1)
+    # What the other columns predict of the term is left out, or its products would be theirs.
+    own = residual(orthonormal(np.column_stack([np.ones(len(others)), others])), slopes)
+    # The null fit is no modifier: it holds each row's own error, so its product with the term
+    # would find an error variance that depends on the term.
+    modifiers = others[:, : max(model.sample.settings.interactions // len(columns), 1)]
+    return np.hstack([slopes, _products(own, modifiers)])
 
 
 def _products(a: Array, b: Array) -> Array:
