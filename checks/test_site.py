@@ -1,5 +1,7 @@
 """Every page of the built book, as a reader's browser shows it."""
 
+import re
+
 import pytest
 from browser import (
     BOOK,
@@ -31,15 +33,15 @@ def test_links(site, page):
     assert link_faults(site, page) == []
 
 
-def test_the_readme_repeats_the_computed_headlines(site):
-    readme = " ".join((BOOK.parent / "README.md").read_text(encoding="utf-8").split())
+def test_the_readme_repeats_the_computed_findings(site):
+    markdown = (BOOK.parent / "README.md").read_text(encoding="utf-8")
+    without_links = re.sub(r"\[([^\]]+)\]\([^)]+\)", r"\1", markdown)
+    readme = " ".join(re.sub("[*`]", "", without_links).split())
     front = BeautifulSoup((site / "index.html").read_bytes(), "html.parser")
-    questions = front.select("article p > strong")
-    assert len(questions) == 3
-    for question in questions:
-        answer = " ".join(question.find_next_sibling("span").text.replace("’", "'").split())
-        assert len(answer) > 100
-        assert f"**{question.text}** {answer}" in readme
+    findings = front.select("#what-we-found > p")
+    assert len(findings) >= 3
+    for finding in findings:
+        assert " ".join(finding.text.replace("’", "'").split()) in readme
 
 
 def test_search(browser, base):

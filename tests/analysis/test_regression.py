@@ -65,6 +65,14 @@ def test_a_gaussian_fit_is_ridge_regression():
     assert_allclose(fit.df, np.trace(data.X @ solver))
 
 
+def test_a_function_with_no_prior_variance_adds_no_leverage():
+    data = draw()
+    kept = np.arange(len(PRIOR)) != 1
+    whole = regress(data, GAUSSIAN, PRIOR * kept)
+    without = regress(data.with_inputs(data.X[:, kept]), GAUSSIAN, PRIOR[kept])
+    assert_allclose(whole.leverage, without.leverage)
+
+
 def test_the_bias_is_that_of_coefficients_drawn_from_the_prior():
     data = draw()
     miss = ridge(data)[1] @ data.X - np.eye(4)
