@@ -1,4 +1,4 @@
-"""The one rule by which a simulated number of ours agrees with the paper's.
+"""The one rule by which one of our simulated numbers agrees with the paper's.
 
 Two numbers agree when they differ by at most three Monte Carlo standard errors of their
 difference, plus half a unit in the last digit that the paper prints. Each function that reads a
@@ -170,18 +170,18 @@ def power_claims(aligned: bool = True) -> list[Check]:
             curves.query("effect == 1")[column] > 0.99,
         ),
         everywhere(
-            "It rises faster in larger samples",
+            "Power rises faster in larger samples",
             "Average power rises with $n$",
             by_n.diff(axis=1).min(axis=1) > 0,
         ),
         everywhere(
-            "It rises more slowly with more nodes",
+            "Power rises more slowly with more nodes",
             "Average power is lower at $q = 4$",
             by_q[4] < by_q[2],
         ),
         everywhere(
-            "The multiple-parameter test gains power sooner",
-            "Its average power is higher",
+            "The test of a covariate gains power sooner than the test of one weight",
+            "Average power is higher for the covariate",
             by_test["multiple"] > by_test["single"],
         ),
     ]
@@ -221,13 +221,13 @@ def definite_claims() -> list[Check]:
             large["percent"] + LIMIT * large["percent_mc"] >= 99,
         ),
         everywhere(
-            r"With $\lambda = 0$ and $N < q$, it is unreliable or needs large samples",
+            r"With $\lambda = 0$ and $N < q$, the covariance is unreliable or needs large samples",
             "Below 99 % at $n = 500$",
             crowded["percent"] < 99,
         ),
         everywhere(
             "The penalty steadies every design",
-            "It never lowers the share by three Monte Carlo errors",
+            "The share never falls by three Monte Carlo errors",
             percent[0] - percent[0.01] <= LIMIT * np.hypot(error[0], error[0.01]),
         ),
     ]
@@ -244,13 +244,14 @@ def checks(aligned: bool) -> dict[str, list[Check]]:
 
 
 def beside(rows: pd.DataFrame, index: list[str], columns: str, digits: int) -> pd.DataFrame:
-    """The paper's numbers beside ours, as markup for ``table``. Disagreements are bold."""
+    """The paper's numbers beside our run's, as markup for ``table``. Disagreements are bold."""
     paper, ours = (
         rows[side].map(lambda value: as_text(value, f".{digits}f")) for side in ("paper", "ours")
     )
-    cells = rows.assign(paper=paper, ours=ours.where(rows["agrees"], "**" + ours + "**"))
-    wide = cells.pivot(index=index, columns=columns, values=["paper", "ours"]).swaplevel(axis=1)
-    order = pd.MultiIndex.from_product([rows[columns].unique(), ["paper", "ours"]])
+    sides = {"paper": paper, "our run": ours.where(rows["agrees"], "**" + ours + "**")}
+    cells = rows.assign(**sides)
+    wide = cells.pivot(index=index, columns=columns, values=list(sides)).swaplevel(axis=1)
+    order = pd.MultiIndex.from_product([rows[columns].unique(), list(sides)])
     return wide.reindex(index=rows.set_index(index).index.unique(), columns=order)
 
 

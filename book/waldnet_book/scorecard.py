@@ -1,9 +1,10 @@
-"""How the scorecard shows its checks: the coloured overview, and the table of each item."""
+"""The scorecard: its two readings of the paper, their overview, and each item's table of checks."""
 
 import re
 
 import pandas as pd
 
+from waldnet_book import agreement, insurance, insurance_claims
 from waldnet_book._glue import named
 from waldnet_book._tables import table
 from waldnet_book._text import escape
@@ -13,8 +14,8 @@ ITEMS = {
     "Table 1": ("why", "linear model"),
     "Table 2": ("wald", "insurance tests"),
     "Table 3": ("level-power", "level and power"),
-    "Table 4": ("estimation", "weights of x₂"),
-    "Table 5": ("stability", "definiteness"),
+    "Table 4": ("tables", "weights of x₂"),
+    "Table 5": ("tables", "valid covariances"),
     "Table 6": ("tables", "covariates, 5-1"),
     "Table 7": ("tables", "covariates, 3-3"),
     "Table 8": ("tables", "weights, 5-1"),
@@ -28,7 +29,7 @@ ITEMS = {
     "Figure 7": ("insurance", "larger networks"),
     "Figure 8": ("insurance", "other effects"),
     "Figure 9": ("insurance", "interactions"),
-    "Figure 10": ("stability", "definiteness"),
+    "Figure 10": ("stability", "valid covariances"),
 }
 """Each of the paper's tables and figures, with the page that rebuilds it and its subject."""
 
@@ -41,6 +42,18 @@ _LOOKS = {
     "in part": ("◐", "#F2B84B", "#000000"),
     "no": ("○", "#A33D00", "#FFFFFF"),
 }
+
+
+def both_readings(data: pd.DataFrame) -> Readings:
+    """Every item's checks, following the paper's numbers and following its text."""
+    by_decay, _ = insurance.both_optima(data)
+    by_equation_2, _ = insurance.both_optima(data, penalty="likelihood")
+    inferred = insurance_claims.checks(data, by_decay)
+    written = insurance_claims.checks(data, by_equation_2, penalty="likelihood")
+    return {
+        "As inferred": inferred | agreement.checks(aligned=False),
+        "As written": written | agreement.checks(aligned=True),
+    }
 
 
 def reproduced(checks: dict[str, list[Check]]) -> pd.Series:
@@ -67,7 +80,7 @@ def overview(readings: Readings, name: str | None = None) -> None:
     rows.append(f'<tr><th class="words" scope="row"><strong>Reproduced</strong></th>{totals}</tr>')
     html = (
         '<div class="book-table"><table style="border-collapse: separate; border-spacing: 2px">'
-        f'<thead><tr><th class="words">Reproduced?</th>{heads}</tr></thead>'
+        f'<thead><tr><th class="words">In the paper</th>{heads}</tr></thead>'
         f"<tbody>{''.join(rows)}</tbody></table></div>"
     )
     plain = pd.DataFrame(readings).map(verdict).loc[list(ITEMS)].to_string()
@@ -80,10 +93,11 @@ def details(item: str, readings: Readings) -> None:
     columns = {"Check": [check.wording for check in checks], first: list(map(_outcome, checks))}
     for reading, theirs in others:
         columns[reading] = [
-            "likewise" if other.passed == check.passed else _outcome(other)
+            "same outcome" if other.passed == check.passed else _outcome(other)
             for check, other in zip(checks, theirs, strict=True)
         ]
-    table(pd.DataFrame(columns), f"{item}: {ITEMS[item][1]}", markup=True, fold=True)
+    caption = f"Checks of the paper's {item}: {ITEMS[item][1]}"
+    table(pd.DataFrame(columns), caption, markup=True, fold=True)
 
 
 def _cell(checks: list[Check]) -> str:

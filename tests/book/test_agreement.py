@@ -97,7 +97,7 @@ def test_tables_keep_their_order_and_mark_disagreements():
     rows = labels.join(agreement.judge([0.1] * 4, [0.1, 0.2, -0.1, 0.11], [0.01] * 4, digits=2))
     wide = agreement.beside(rows, ["scenario"], "n", 2)
     assert wide.index.tolist() == ["5-1", "3-3"]
-    assert wide.columns.tolist() == [(500, "paper"), (500, "ours"), (100, "paper"), (100, "ours")]
+    assert wide.columns.tolist() == [(n, side) for n in (500, 100) for side in ("paper", "our run")]
     assert wide.loc["3-3"].tolist() == ["0.10", "**−0.10**", "0.10", "0.11"]
     assert agreement.symbol("omega_2_1") == r"$\omega_{21}$"
 
@@ -144,6 +144,19 @@ def test_the_overview_gives_each_verdict_in_words(monkeypatch):
     text = re.sub("<[^>]+>", "", shown[0]["text/html"])
     assert "Table 2 insurance tests◐ in part 3/4" in text
     assert (text.count("● yes 1/1"), text.endswith("18 of 19")) == (18, True)
+
+
+def test_the_details_give_another_reading_only_where_its_outcome_differs(monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda forms, **_: shown.append(forms))
+    first = [Check("Rises", "By 2", True), Check("Falls", "By 3", True)]
+    second = [Check("Rises", "By 1", True), Check("Falls", "By -1", False)]
+    scorecard.details("Figure 2", {"A": {"Figure 2": first}, "B": {"Figure 2": second}, "C": {}})
+    cells = re.findall("<td[^>]*>(.*?)</td>", shown[0]["text/html"])
+    assert [re.sub("<[^>]+>", "", cell) for cell in cells] == [
+        *["Rises", "Holds. By 2.", "same outcome"],
+        *["Falls", "Holds. By 3.", "Fails. By −1."],
+    ]
 
 
 def test_the_insurance_checks_tell_the_two_optima_apart():
