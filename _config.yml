@@ -41,6 +41,11 @@ sphinx:
     nb_render_markdown_format: myst
     napoleon_use_ivar: true
     napoleon_use_rtype: false
+    waldnet_moved: # a page, and the one to which some or all of its sections have moved
+      calibration: score-test
+      own-data: files
+      scorecard: checks
+      stability: nnet
     html_context: {default_mode: auto}
     html_theme_options:
       home_page_in_toc: true

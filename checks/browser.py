@@ -9,7 +9,7 @@ from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
 from pathlib import Path
-from urllib.parse import unquote, urldefrag
+from urllib.parse import quote, unquote, urldefrag
 
 from bs4 import BeautifulSoup
 from playwright.sync_api import TimeoutError as BrowserTimeout
@@ -39,6 +39,10 @@ def chromium():
 class _Quiet(SimpleHTTPRequestHandler):
     def log_message(self, *args):
         pass
+
+    def guess_type(self, path):
+        """As some hosts do, serve a notebook as text, which a browser would show and not save."""
+        return "text/plain" if path.endswith(".ipynb") else super().guess_type(path)
 
 
 @contextmanager
@@ -113,6 +117,20 @@ def search_faults(browser, base, word, page):
         except BrowserTimeout:
             faults.append(f"search: {word!r} does not find {page}")
     return faults
+
+
+def search_results(browser, base, words):
+    """The address and the snippet of each result, best first."""
+    faults = []
+    with watched_tab(browser, base, faults) as tab:
+        tab.goto(f"{base}search.html?q={quote(words)}")
+        tab.get_by_text("Search finished").wait_for()
+        tab.wait_for_function("!document.querySelector('ul.search > li > a:only-child')")
+        found = tab.locator("ul.search > li").evaluate_all(
+            "all => all.map(each => [each.firstChild.getAttribute('href'), each.textContent])"
+        )
+    assert faults == []
+    return found
 
 
 @cache

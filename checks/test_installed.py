@@ -1,17 +1,18 @@
-"""The package as a reader installs it: from a wheel or a git address, away from the checkout."""
+"""The package as a reader installs it: from the site, a wheel or git, away from the checkout."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.request import urlretrieve
 
 import nbformat
 import pytest
+from waldnet_book.extension.wheel import WHEEL
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -52,9 +53,10 @@ def wheel(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def core(wheel, tmp_path_factory):
+def core(base, tmp_path_factory):
+    """With nothing but the site, served on this machine, and a package index."""
     environment = Environment(tmp_path_factory.mktemp("core"))
-    environment.install(wheel)
+    environment.install(f"waldnet @ {base}{WHEEL}")
     return environment
 
 
@@ -79,6 +81,25 @@ def test_the_wheel_holds_the_book_and_no_build_products(wheel):
     assert not [name for name in names if re.search(r"_build/|checkpoints/|__pycache__", name)]
 
 
+def payload(wheel):
+    """What a wheel installs and requires. The rest depends on the tool that packed it."""
+    with zipfile.ZipFile(wheel) as archive:
+        files = {Path(name): archive.read(name) for name in archive.namelist()}
+    (metadata,) = (files.pop(path) for path in list(files) if path.name == "METADATA")
+    kept = {path: file for path, file in files.items() if path.name not in {"RECORD", "WHEEL"}}
+    return kept | {"requirements": re.findall(rb"(?m)^Requires-.*", metadata)}
+
+
+def differences(one, other):
+    one, other = payload(one), payload(other)
+    return [name for name in one | other if one.get(name) != other.get(name)]
+
+
+def test_the_sites_wheel_is_the_one_that_the_build_tools_make(site, wheel):
+    assert wheel.name == WHEEL
+    assert differences(site / WHEEL, wheel) == []
+
+
 def test_the_core_works_without_the_books_tools(core, tmp_path):
     before = core.files()
     code = "from waldnet import *; print(fit('charges ~ .', load_insurance(), hidden=2).summary())"
@@ -99,10 +120,8 @@ def test_no_download_needs_a_cell_that_was_left_out_of_it(site, tmp_path):
     run(sys.executable, "-m", "ruff", *undefined_names, *downloads, cwd=tmp_path)
 
 
-def test_every_download_runs_alone_without_the_books_tools(site, core, tmp_path):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    lab = [each for each in project["optional-dependencies"]["lab"] if "jupyterlab" not in each]
-    core.install("ipykernel", "nbclient", *lab)
+def test_every_download_runs_alone_without_the_books_tools(site, base, core, tmp_path):
+    core.install(f"waldnet[lab] @ {base}{WHEEL}")  # as the front page says
     downloads = sorted(site.glob("_sources/*.ipynb"))
     chapters = [path for path in ROOT.glob("book/*.md") if b"{code-cell}" in path.read_bytes()]
     assert {path.stem for path in downloads} == {path.stem for path in chapters}
@@ -110,7 +129,7 @@ def test_every_download_runs_alone_without_the_books_tools(site, core, tmp_path)
     def faults(download):
         copy = tmp_path / download.stem / download.name
         copy.parent.mkdir()
-        copy.write_bytes(download.read_bytes())
+        urlretrieve(base + download.relative_to(site).as_posix(), copy)
         run(core.bin / "jupyter-execute", "--inplace", copy.name, cwd=copy.parent)
         found = []
         for cell in nbformat.read(copy, 4).cells:
@@ -142,6 +161,7 @@ def test_the_wheel_builds_the_whole_book_and_leaves_its_environment_alone(site, 
     assert names(tmp_path, "*") == ["notebooks", "site"]
     assert names(tmp_path, "site/*.html") == names(site, "*.html")
     assert names(tmp_path, "notebooks/*.ipynb") == names(site, "_sources/*.ipynb")
+    assert differences(tmp_path / "site" / WHEEL, site / WHEEL) == []
     assert (tmp_path / "site" / "notes.txt").read_text() == "mine"
     assert full.files() == before
 

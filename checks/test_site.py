@@ -11,9 +11,12 @@ from browser import (
     link_faults,
     page_faults,
     search_faults,
+    search_results,
+    watched_tab,
 )
 from bs4 import BeautifulSoup
 from sphinx_external_toc.parsing import parse_toc_yaml
+from waldnet_book.extension.wheel import WHEEL
 
 NAMES = [*parse_toc_yaml(BOOK / "_toc.yml"), "genindex", "search"]
 PAGES = [*(f"{name}.html" for name in NAMES), *DECKS]
@@ -46,6 +49,92 @@ def test_the_readme_repeats_the_computed_findings(site):
 
 def test_search(browser, base):
     assert search_faults(browser, base, "sandwich", "information.html") == []
+
+
+@pytest.fixture
+def tab(browser, base):
+    faults = []
+    with watched_tab(browser, base, faults) as watched:
+        yield watched
+    assert faults == []
+
+
+def article(site, page):
+    return BeautifulSoup((site / page).read_bytes(), "html.parser").article
+
+
+def rebuilt(site):
+    """Where the appendix says that each of the paper's tables and figures is."""
+    rows = article(site, "paper.html").select("tbody tr")
+    return {row.td.text: [link["href"] for link in row.select("td:last-child a")] for row in rows}
+
+
+def test_the_appendix_lists_all_the_papers_tables_and_figures(site):
+    titles = [f"Table {n}" for n in range(1, 10)] + [f"Figure {n}" for n in range(1, 11)]
+    assert [title for title, addresses in rebuilt(site).items() if addresses] == titles
+
+
+@pytest.mark.parametrize("title", ["Table 3", "Figure 4", "Figure 1"])
+def test_a_search_for_one_of_the_papers_exhibits_finds_it_first(browser, base, site, title):
+    address, text = search_results(browser, base, title)[0]
+    assert address in rebuilt(site)[title]
+    assert f"The paper’s {title}" in text
+
+
+@pytest.mark.parametrize("word", ["lambda", "import", "hessian"])
+def test_snippets_show_no_tex_and_no_cells(browser, base, word):
+    results = [each for each in search_results(browser, base, word) if "api.html" not in each[0]]
+    raw = r"\\[a-zA-Z(\[]|Show code|waldnet_book import|plt\."
+    assert results
+    assert [text for _, text in results if re.search(raw, text)] == []
+
+
+def test_the_index_is_one_of_subjects(site):
+    addresses = [link["href"] for link in article(site, "genindex.html").select(".subjects a")]
+    assert len({address.partition("#")[0] for address in addresses}) > 15
+    assert not [address for address in addresses if "#waldnet" in address]
+
+
+def test_a_page_that_has_gone_leads_to_its_section(tab, base):
+    tab.goto(base + "calibration.html", wait_until="commit")
+    tab.wait_for_url(base + "score-test.html#calibration", wait_until="commit")
+
+
+def test_an_anchor_leads_on_only_if_its_section_has_moved(tab, base, site):
+    stayed, moved = (
+        article(site, page).select("section")[-1]["id"] for page in ("stability.html", "nnet.html")
+    )
+    tab.goto(f"{base}stability.html#{stayed}")
+    assert tab.url == f"{base}stability.html#{stayed}"
+    tab.goto("about:blank")
+    tab.goto(f"{base}stability.html#{moved}", wait_until="commit")
+    tab.wait_for_url(f"{base}nnet.html#{moved}", wait_until="commit")
+
+
+def test_the_install_command_has_the_sites_address(tab, base):
+    tab.goto(base + "index.html")
+    box = tab.locator(".install-command")
+    assert box.locator("pre").inner_text() == f'pip install "waldnet[lab] @ {base}{WHEEL}"'
+    assert "Download the file" not in box.inner_text()
+
+
+def test_the_install_command_is_right_when_the_site_is_a_folder(browser, site):
+    base = f"{site.as_uri()}/"
+    with watched_tab(browser, base, []) as tab:
+        tab.goto(base + "index.html")
+        box = tab.locator(".install-command")
+        assert box.locator("pre").inner_text().strip() == f'pip install "{WHEEL}[lab]"'
+        assert "Download the file" in box.inner_text()
+
+
+def test_notebooks_are_saved_under_two_names_though_served_as_text(tab, base):
+    tab.goto(base + "symmetry.html")
+    names = []
+    for link in tab.locator(".dropdown-download-buttons a").all():
+        with tab.expect_download(timeout=20_000) as download:
+            link.dispatch_event("click")
+        names.append(download.value.suggested_filename)
+    assert names == ["symmetry.ipynb", "symmetry-without-solutions.ipynb"]
 
 
 @pytest.mark.parametrize("menu", ["primary", "secondary"])

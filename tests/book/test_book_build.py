@@ -154,16 +154,26 @@ def test_the_download_reads_as_the_site_does(built):
 
 
 def test_a_second_download_has_no_solutions(built):
-    path = built / "out/_sources/without-solutions/one.ipynb"
+    path = built / "out/_downloads/one-without-solutions.ipynb"
     sources = [cell.source for cell in nbformat.read(path, 4).cells]
     assert sources[3].endswith("### Exercise 1.1\n\nAdd up.")
     assert sources[4:6] == ["# Your answer", "There are 1,338 rows."]
     assert "40 + 2" not in path.read_text(encoding="utf-8")
     with zipfile.ZipFile(built / "out/_sources/without-solutions.zip") as archive:
-        assert archive.read("without-solutions/one.ipynb") == path.read_bytes()
+        assert archive.read(f"without-solutions/{path.name}") == path.read_bytes()
+    assert (built / "out/_sources/without-solutions/one.ipynb").read_bytes() == path.read_bytes()
     page = BeautifulSoup((built / "out/one.html").read_bytes(), "html.parser")
-    offered = [link["href"] for link in page.select(".dropdown-download-buttons a")]
-    assert offered == ["_sources/one.ipynb", "_sources/without-solutions/one.ipynb"]
+    offered = {
+        link["href"]: link["download"] for link in page.select(".dropdown-download-buttons a")
+    }
+    assert offered == {"_sources/one.ipynb": "one.ipynb", f"_downloads/{path.name}": path.name}
+
+
+def test_without_an_address_no_button_leads_off_the_site(built):
+    page = BeautifulSoup((built / "out/one.html").read_bytes(), "html.parser")
+    assert page.select(".article-header-buttons a")
+    assert not page.select(".article-header-buttons a[href^=http], .dropdown-launch-buttons")
+    assert not (built / "out/launch").exists()
 
 
 def test_a_solution_in_one_block_is_removed_too():
@@ -213,7 +223,9 @@ def test_jupyter_book_builds_the_same_site_and_neither_blocks_the_other(built, t
 def test_a_missing_label_number_or_figure_fails_and_spares_the_site(built, tmp_path, capsys):
     source = shutil.copytree(built, tmp_path / "copy")
     (source / "book/one.md").write_text(HEAD + CHAPTER + "\n{ref}`nowhere` {glue:text}`no-a`\n")
-    (source / "book/index.md").write_text(INDEX + "{glue:text}`one.md::no-b`\n")
+    (source / "book/index.md").write_text(
+        INDEX + "{glue:text}`one.md::no-b` {fig}`one.md::no-e` {rebuilt}`Table 3`\n"
+    )
     (source / "book/slides/first.md").write_text(
         DECK.replace("line", "no-c").replace("::cost", "::no-d")
     )
@@ -221,6 +233,8 @@ def test_a_missing_label_number_or_figure_fails_and_spares_the_site(built, tmp_p
     printed = capsys.readouterr()
     assert "one: unchanged" in printed.out  # a change of prose executes nothing
     assert all(name in printed.err for name in ["nowhere", "no-a", "no-b", "no-c", "no-d"])
+    assert "No figure is named 'one.md::no-e'" in printed.err
+    assert 'No caption begins "The paper\'s Table 3"' in printed.err
     assert (source / "out/one.html").read_bytes() == (built / "out/one.html").read_bytes()
 
 

@@ -5,7 +5,19 @@ from pathlib import Path
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from waldnet_book.extension import downloads, execution, exhibits, explorers, pages, slides
+from waldnet_book.extension import (
+    downloads,
+    execution,
+    exhibits,
+    explorers,
+    pages,
+    redirects,
+    repository,
+    search,
+    slides,
+    subjects,
+    wheel,
+)
 
 
 def _add_folders(app: Sphinx, config: Config) -> None:
@@ -18,4 +30,6 @@ def _add_folders(app: Sphinx, config: Config) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("config-inited", _add_folders)
     for part in (execution, exhibits, pages, downloads, explorers, slides):
+        part.setup(app)
+    for part in (wheel, repository, search, subjects, redirects):
         part.setup(app)

@@ -17,12 +17,16 @@ from sphinx.util import logging
 from waldnet_book.extension.execution import chapters
 from waldnet_book.extension.exhibits import with_numbers
 from waldnet_book.extension.plain import Converter
+from waldnet_book.extension.wheel import COMMAND, WHEEL
 
 UNSOLVED = "without-solutions"
-INSTALL = """\
-*To run this notebook you need Python 3.11 or later, Jupyter and waldnet. waldnet is not on PyPI: \
-in a clone of the book's repository, run `pip install ".[lab]"`, then `jupyter lab`. The numbers \
-in the prose are those of the book's own run, and do not follow your changes.*"""
+NUMBERS = (
+    "The numbers in the prose are those of the book's own run, and do not follow your changes."
+)
+INSTALL = f"""\
+*To run this notebook you need Python 3.11 or later and waldnet. Download `{WHEEL}` from the \
+book's front page. In the folder that holds it, run `{COMMAND}`, which also installs Jupyter, and \
+then `jupyter lab`. {NUMBERS}*"""
 
 _GLUE = re.compile(r"\{glue:text\}`(?:([\w-]+)\.md::)?([^`]+)`")
 _GATE = re.compile(r"^(?:`{3,}|:{3,})\{solution-(?:start|end)\}(?s:.*?)^(?:`{3,}|:{3,}) *$", re.M)
@@ -98,10 +102,16 @@ def _names(env: BuildEnvironment) -> dict[str, str]:
     return names
 
 
+def _unsolved(page: str) -> str:
+    """A name of its own, so that it cannot be taken for the whole notebook once it is saved."""
+    return f"{page}-{UNSOLVED}.ipynb"
+
+
 def _write_notebooks(app: Sphinx, error: Exception | None) -> None:
     if error or app.builder.format != "html":
         return
-    folder = Path(app.outdir, "_sources")
+    folder, renamed = Path(app.outdir, "_sources"), Path(app.outdir, "_downloads")
+    renamed.mkdir(exist_ok=True)
     (folder / UNSOLVED).mkdir(parents=True, exist_ok=True)
     names, works = _names(app.env), app.env.get_domain("cite").bibdata.data.entries
     with zipfile.ZipFile(folder / f"{UNSOLVED}.zip", "w") as archive:
@@ -116,24 +126,34 @@ def _write_notebooks(app: Sphinx, error: Exception | None) -> None:
                 for each in (cells, without_solutions(cells))
             )
             (folder / f"{name}.ipynb").write_bytes(whole)
+            (renamed / _unsolved(name)).write_bytes(unsolved)
+            # For `waldnet book --notebooks`, and for the links that readers have kept.
             (folder / UNSOLVED / f"{name}.ipynb").write_bytes(unsolved)
-            undated = zipfile.ZipInfo(f"{UNSOLVED}/{name}.ipynb")  # so that builds are identical
+            undated = zipfile.ZipInfo(f"{UNSOLVED}/{_unsolved(name)}")  # so builds are identical
             archive.writestr(undated, unsolved, zipfile.ZIP_DEFLATED)
+
+
+def _saving(address: str) -> str:
+    """An address that the browser saves, even if the host serves it as text.
+
+    The theme's buttons take no attributes, but it writes their addresses between quotes unescaped.
+    """
+    return f'{address}" download="{address.rpartition("/")[2]}'
 
 
 def _offer_notebooks(app: Sphinx, page: str, template: str, context: dict, tree) -> None:
     """In a chapter's download menu, put its notebooks in place of its source."""
     if page not in chapters:
         return
-    offers = {"Notebook": f"{page}.ipynb"}
+    offers = {"Notebook": f"_sources/{page}.ipynb"}
     if any("{solution" in cell.source for cell in chapters[page].notebook.cells):
-        offers["Without solutions"] = f"{UNSOLVED}/{page}.ipynb"
+        offers["Without solutions"] = f"_downloads/{_unsolved(page)}"
     for menu in context.get("header_buttons", []):
         if menu["label"] == "download-buttons":
             source = menu["buttons"][0]
             menu["buttons"][:1] = [
                 source
-                | {"text": text, "url": context["pathto"](f"_sources/{file}", 1)}
+                | {"text": text, "url": _saving(context["pathto"](file, 1))}
                 | {"tooltip": "Download for Jupyter"}
                 for text, file in offers.items()
             ]

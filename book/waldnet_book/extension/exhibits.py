@@ -19,6 +19,7 @@ from sphinx.util.docutils import SphinxRole
 from sphinx.util.nodes import make_refnode
 
 from waldnet_book.extension.execution import chapters
+from waldnet_book.extension.pages import page_title
 
 _CAPTION = re.compile(r'<p class="book-caption"[^>]*>|<details class="book-fold"[^>]*><summary>')
 _PAPERS = re.compile(r"The paper(?:&#x27;|’)s ((?:Figure|Table)\s\d+)")
@@ -105,31 +106,55 @@ def _find(target: str, here: str) -> Exhibit | None:
     return next((each for each in exhibits.get(page or here, []) if each.name == name), None)
 
 
-class FigureRole(SphinxRole):
-    """``{fig}`name``` or ``{fig}`page.md::name``` links to the figure that has that ``name``."""
+class Mention(SphinxRole):
+    """A place for a link, which is made once every page has been read.
+
+    ``{fig}`name``` or ``{fig}`page.md::name``` links to the figure that has that ``name``.
+    ``{rebuilt}`Table 3``` links to each page that rebuilds the paper's Table 3.
+    """
 
     def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
-        mention = nodes.inline(self.rawtext, self.text, exhibit=self.text)
+        mention = nodes.inline(self.rawtext, self.text, mention=self.name)
         self.set_source_info(mention)
         return [mention], []
 
 
-def link(app: Sphinx, here: str, exhibit: Exhibit, text: str) -> nodes.reference:
+def _link(app: Sphinx, here: str, exhibit: Exhibit, text: str) -> nodes.reference:
     return make_refnode(app.builder, here, exhibit.page, exhibit.anchor, nodes.Text(text))
 
 
+def _link_figure(app: Sphinx, here: str, mention: nodes.inline) -> None:
+    if exhibit := _find(mention.astext(), here):
+        earlier = mention.parent[: mention.parent.index(mention)]
+        text = exhibit.mention("".join(each.astext() for each in earlier))
+        mention.replace_self(_link(app, here, exhibit, text))
+    else:
+        logging.getLogger(__name__).warning(
+            f"No figure is named {mention.astext()!r}. Give it that name= where the chapter "
+            "shows it, and write page.md::name if that is another page.",
+            location=mention,
+        )
+
+
+def _link_rebuilt(app: Sphinx, here: str, mention: nodes.inline) -> None:
+    title, links = mention.astext(), []
+    for page, found in exhibits.items():
+        if parts := [each for each in found if each.from_paper and each.title == title]:
+            links += [nodes.Text("; "), _link(app, here, parts[0], page_title(app.env, page))]
+    if links:
+        mention.replace_self(links[1:])
+    else:
+        logging.getLogger(__name__).warning(
+            f'No caption begins "The paper\'s {title}".', location=mention
+        )
+
+
+_LINKERS = {"fig": _link_figure, "rebuilt": _link_rebuilt}
+
+
 def _link_mentions(app: Sphinx, tree: nodes.document, page: str) -> None:
-    for mention in [each for each in tree.findall(nodes.inline) if "exhibit" in each]:
-        if exhibit := _find(mention["exhibit"], page):
-            earlier = mention.parent[: mention.parent.index(mention)]
-            text = exhibit.mention("".join(each.astext() for each in earlier))
-            mention.replace_self(link(app, page, exhibit, text))
-        else:
-            logging.getLogger(__name__).warning(
-                f"No figure is named {mention['exhibit']!r}. Give it that name= where the chapter "
-                "shows it, and write page.md::name if that is another page.",
-                location=mention,
-            )
+    for mention in [each for each in tree.findall(nodes.inline) if "mention" in each]:
+        _LINKERS[mention["mention"]](app, page, mention)
 
 
 def _label_captions(app: Sphinx, tree: nodes.document, page: str) -> None:
@@ -160,7 +185,8 @@ def with_numbers(cells: list[NotebookNode], page: str) -> list[NotebookNode]:
 
 
 def setup(app: Sphinx) -> None:
-    app.add_role("fig", FigureRole())
+    for role in _LINKERS:
+        app.add_role(role, Mention())
     app.connect("env-get-updated", _number, priority=900)  # after the chapters have their numbers
     app.connect("doctree-resolved", _label_captions, priority=400)
     app.connect("doctree-resolved", _link_mentions, priority=400)

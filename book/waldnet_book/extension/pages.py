@@ -10,9 +10,16 @@ from pathlib import Path
 from docutils import nodes
 from myst_nb.ext.glue.roles import PasteTextRole
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util.docutils import SphinxDirective
 
 from waldnet._book.files import adopt, digests
+
+
+def page_title(env: BuildEnvironment, page: str) -> str:
+    """A page's title as the contents give it, after its number if it has one."""
+    number = env.toc_secnumbers.get(page, {}).get("")
+    return (f"{number[0]}. " if number else "") + env.titles[page].astext()
 
 
 class CommandHelp(SphinxDirective):

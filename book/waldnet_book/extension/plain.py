@@ -48,7 +48,7 @@ class Converter:
         if self.cited:
             works = sorted(
                 f"- {_authors(entry)} ({entry.fields.get('year', 'no date')}). "
-                f"*{_from_latex(entry.fields.get('title', ''))}*."
+                f"*{_from_latex(entry.fields.get('title', ''))}*.{_web_page(entry)}"
                 for entry in self.cited.values()
             )
             text = "\n".join(["## References", "", *works])
@@ -134,6 +134,13 @@ def _authors(entry: Entry) -> str:
     people = entry.persons.get("author") or entry.persons.get("editor", [])
     names = [_from_latex(" ".join(each.prelast_names + each.last_names)) for each in people]
     return f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
+
+
+def _web_page(entry: Entry) -> str:
+    for field, site in {"doi": "https://doi.org/", "eprint": "https://arxiv.org/abs/"}.items():
+        if field in entry.fields:
+            return f" <{site}{entry.fields[field]}>"
+    return ""
 
 
 def _from_latex(text: str) -> str:
