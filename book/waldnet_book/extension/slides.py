@@ -1,9 +1,14 @@
 """Each file in ``book/slides`` is a deck: its title is the first slide, and each ``##`` another."""
 
 import re
+from html import escape
 from pathlib import Path
+from typing import ClassVar
 
+from bs4 import BeautifulSoup
 from docutils import nodes
+from docutils.parsers.rst import directives
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util import logging
@@ -15,26 +20,69 @@ FOLDER = "slides/"
 
 
 class FromChapter(SphinxDirective):
-    """``{from-chapter} wald.md::name`` shows the figure or table that has that ``name``."""
+    """``{from-chapter} wald.md::name`` shows the figure or table that has that ``name``.
+
+    Its caption comes with it, unless the option ``:caption:`` gives a shorter one.
+    """
 
     required_arguments = 1
+    option_spec: ClassVar = {"caption": directives.unchanged_required}
 
     def run(self) -> list[nodes.Node]:
         page, _, name = self.arguments[0].partition(".md::")
-        output = chapters[page].glue_data.get(name) if page in chapters else None
-        forms = output.data if output else {}
+        outputs = _outputs_from(page, name)
+        forms = outputs[0].data if outputs else {}
         if "image/png" in forms:
-            picture = f"data:image/png;base64,{forms['image/png']}"
-            return [nodes.image(uri=picture, alt=forms["text/plain"])]
+            caption, _ = _split(outputs[1].data["text/html"])
+            return [_raw(_picture(outputs[0])), *self._caption(caption)]
         if "text/html" in forms:
-            table = re.sub(r'href="(?=[\w-]+\.html)', 'href="../', forms["text/html"])
-            return [nodes.raw("", table.replace("<details ", "<details open "), format="html")]
+            caption, table = _split(forms["text/html"])
+            return [*self._caption(caption), _raw(table)]
         logging.getLogger(__name__).warning(
             f"Figure or table {name!r} not found in doc {page!r}. "
             "Give it that name= where the chapter shows it.",
             location=self.get_location(),
         )
         return []
+
+    def _caption(self, original: str) -> list[nodes.Node]:
+        if "caption" in self.options:
+            words, messages = self.state.inline_text(self.options["caption"], self.lineno)
+        elif original:
+            words, messages = [_raw(original)], []
+        else:
+            return []
+        return [nodes.paragraph("", "", *words, classes=["book-caption"]), *messages]
+
+
+def _outputs_from(page: str, name: str) -> list[NotebookNode]:
+    """The output that has this name, and those that follow it in its cell."""
+    for cell in chapters[page].notebook.cells if page in chapters else []:
+        for place, output in enumerate(cell.get("outputs", [])):
+            if output.get("metadata", {}).get("scrapbook", {}).get("name") == name:
+                return cell.outputs[place:]
+    return []
+
+
+def _split(markup: str) -> tuple[str, str]:
+    """An output's caption and its table, either of which may be empty."""
+    output = BeautifulSoup(markup, "html.parser")
+    caption = output.select_one(".book-caption, .book-fold > summary")
+    table = output.select_one(".book-table")
+    return caption.decode_contents() if caption else "", str(table or "")
+
+
+def _picture(output: NotebookNode) -> str:
+    about = output.metadata["image/png"]
+    return (
+        f'<img src="data:image/png;base64,{output.data["image/png"]}" alt="{escape(about["alt"])}"'
+        f' data-smallest-text="{about.get("smallest_text") or ""}">'
+    )
+
+
+def _raw(markup: str) -> nodes.raw:
+    """A chapter's HTML, with its links mended for a page in the slides' folder."""
+    return nodes.raw("", re.sub(r'href="(?=[\w-]+\.html)', 'href="../', markup), format="html")
 
 
 def _include_decks(app: Sphinx, config: Config) -> None:
