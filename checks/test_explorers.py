@@ -45,6 +45,19 @@ def test_each_control_changes_the_picture_from_the_keyboard(browser, base, page,
     assert faults == []
 
 
+@pytest.mark.parametrize("page", EXPLORERS)
+def test_a_phone_shows_the_controls_and_their_effect_together(browser, base, page):
+    with watched_tab(browser, base, [], "phone") as tab:
+        tab.set_viewport_size({"width": 390, "height": 700})
+        tab.goto(f"{base}{page}.html")
+        header = tab.locator(".bd-header-article").bounding_box()["height"]  # which stays on top
+        assert header + tab.locator(".explorer").bounding_box()["height"] <= 700
+        plots = tab.locator(".explorer .panels > div").evaluate_all(
+            "plots => plots.map(plot => plot.layout)"
+        )
+    assert plots and all(plot["width"] >= 300 and plot["height"] >= 180 for plot in plots)
+
+
 def test_a_mirror_image_has_other_weights_and_the_same_fit(browser, base):
     with watched_tab(browser, base, []) as tab:
         tab.goto(f"{base}symmetry.html")

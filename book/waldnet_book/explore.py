@@ -150,7 +150,7 @@ def level_and_power() -> None:
 def intervals_over_samples(samples: int = 100, seed: int = 0) -> pd.DataFrame:
     """``wn.fit``'s 95 % interval for one PCE in repeated samples, for two true curves.
 
-    Returns the share that cover, by truth, sample size and start of the step. A sample that
+    Returns the share that cover, by true curve, sample size and start of the step. A sample that
     gives no interval counts as a miss.
     """
     truths = {"a network": smooth_bump, "not a network": cornered_bump}
@@ -178,7 +178,7 @@ def intervals_over_samples(samples: int = 100, seed: int = 0) -> pd.DataFrame:
         rows = found[found["value"] == start].dropna(subset="reach")
         ends = np.array([start, start + step])
         curves = [
-            Series(GRID, truths[truth](GRID), INK, "truth", "-"),
+            Series(GRID, truths[truth](GRID), INK, "true curve", "-"),
             Series(GRID, curve, BLUE, "fit to sample 1", "--"),
             Series(ends, truths[truth](ends), GREEN, "the step", marker="s"),
         ]

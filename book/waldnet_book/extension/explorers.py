@@ -22,6 +22,7 @@ def _add_scripts(app: Sphinx, page: str, template: str, context: dict, tree) -> 
         shutil.copyfile(plotly, Path(app.outdir, "_static", plotly.name))
         for script in (plotly.name, "explorer.js"):
             app.add_js_file(script, loading_method="defer")
+        app.add_css_file("explorer.css", priority=900)  # after the book's own
 
 
 def setup(app: Sphinx) -> None:

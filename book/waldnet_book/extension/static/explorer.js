@@ -24,7 +24,7 @@ function explore(box) {
     const view = chosenView();
     const ink = getComputedStyle(box).color;
     const axis = (text, range, tickvals) => ({
-      title: { text, standoff: 6 },
+      title: { text, standoff: 6, font: { size: 12 } },
       range,
       tickvals,
       gridcolor: "#8883",
@@ -36,11 +36,12 @@ function explore(box) {
       return { ...copy, showlegend: Boolean(copy.name) };
     };
     panels.forEach((panel, place) => {
+      const low = plots[place].clientHeight < 300; // as on a phone
       const layout = {
         width: plots[place].clientWidth,
-        height: 340,
-        margin: { t: 60, r: 12, b: 44, l: 52 },
-        font: { color: ink, family: getComputedStyle(box).fontFamily, size: 12 },
+        height: plots[place].clientHeight,
+        margin: low ? { t: 26, r: 6, b: 36, l: 44 } : { t: 60, r: 12, b: 44, l: 52 },
+        font: { color: ink, family: getComputedStyle(box).fontFamily, size: low ? 11 : 12 },
         paper_bgcolor: "#0000",
         plot_bgcolor: "#0000",
         showlegend: true,
