@@ -24,7 +24,6 @@ parts:
     chapters:
       - file: wald-failure
       - file: score-test
-      - file: calibration
       - file: bias
       - file: local-effects
       - file: primer

@@ -4,11 +4,11 @@ import pandas as pd
 
 from waldnet_book import results
 
-PAPERS, HELD_OUT = "The paper's networks", "Held out"
+HELD_OUT = "Held out"
 
 #: By group, each design's code in the stored results and its name in the book.
 GROUPS = {
-    PAPERS: {
+    "The paper's networks": {
         "5-1-q2": "5-1, 2 nodes",
         "5-1-q4": "5-1, 4 nodes",
         "5-1-q6": "5-1, 6 nodes",
@@ -44,10 +44,10 @@ GROUPS = {
     "Dependent covariates": {
         "correlated": "strong correlations",
         "factor": "a dependent factor",
-        "dependent-square": "stand-in for a square",
-        "dependent-product": "stand-in for a product",
-        "kink": "stand-in for a kink",
-        "dependent-large": "stand-in for a wave",
+        "dependent-square": "proxy for a square",
+        "dependent-product": "proxy for a product",
+        "kink": "proxy for a kink",
+        "dependent-large": "proxy for a sine curve",
     },
     "Awkward distributions": {
         "skewed": "skewed",
@@ -61,11 +61,11 @@ GROUPS = {
         "binary-n5000": "binary network, 5,000 rows",
         "binary-linear": "binary, linear",
         "binary-rare": "binary, rare events",
-        "binary-dependent": "binary, a stand-in",
+        "binary-dependent": "binary, a proxy",
         "binary-product": "binary, a product",
     },
     HELD_OUT: {
-        "unseen-ratio": "stand-in for a ratio",
+        "unseen-ratio": "proxy for a ratio",
         "unseen-discrete": "discrete covariates",
         "unseen-clusters": "covariates in two clouds",
         "unseen-binary": "binary, another link",
@@ -89,23 +89,6 @@ def grouped(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[list(labels)].set_axis(index)
 
 
-def lay_out(ax, codes) -> pd.Series:
-    """Label the y axis with some designs under their groups' headings, and give each one's y."""
-    labels, heights = [], {}
-    for group, names in GROUPS.items():
-        present = [code for code in names if code in codes]
-        labels += [group] if present else []
-        for code in present:
-            heights[code] = len(labels)
-            labels.append(names[code])
-    ax.set_yticks(range(len(labels)), labels, fontsize=9.5)
-    ax.set_ylim(len(labels), -1)
-    ax.tick_params(axis="y", length=0)
-    for label in ax.get_yticklabels():
-        label.set_fontweight("bold" if label.get_text() in GROUPS else "normal")
-    return pd.Series(heights)
-
-
 def designs() -> pd.DataFrame:
     """A row for each design."""
     return results("calibration_designs", index_col="design")
@@ -127,11 +110,3 @@ def quoted(row: pd.Series, column: str = "rate") -> str:
     """One row's percentage and its Monte Carlo standard error, for a sentence."""
     text = f"{100 * row[column]:.1f} % (SE {100 * row[f'{column}_mc']:.1f})"
     return text.replace(" %", "\N{NO-BREAK SPACE}%").replace("SE ", "SE\N{NO-BREAK SPACE}")
-
-
-def listed(rows: pd.DataFrame) -> str:
-    """Each design with its rate, for a sentence."""
-    phrases = [f"“{NAMES[code]}” at {quoted(row)}" for code, row in rows.iterrows()]
-    if len(phrases) > 2:
-        phrases = [", ".join(phrases[:-1]), phrases[-1]]
-    return " and ".join(phrases) or "no design"
