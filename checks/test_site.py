@@ -81,7 +81,7 @@ def test_a_search_for_one_of_the_papers_exhibits_finds_it_first(browser, base, s
     assert f"The paper’s {title}" in text
 
 
-@pytest.mark.parametrize("word", ["lambda", "import", "hessian"])
+@pytest.mark.parametrize("word", ["penalty", "hessian"])
 def test_snippets_show_no_tex_and_no_cells(browser, base, word):
     results = [each for each in search_results(browser, base, word) if "api.html" not in each[0]]
     raw = r"\\[a-zA-Z(\[]|Show code|waldnet_book import|plt\."

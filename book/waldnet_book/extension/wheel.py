@@ -68,7 +68,7 @@ class InstallCommand(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         address = "../" * self.env.docname.count("/") + WHEEL
         link = nodes.raw("", f'<a href="{address}" download>its wheel</a>', format="html")
-        lead = nodes.paragraph("", "With Python 3.11 or later, install waldnet from ")
+        lead = nodes.paragraph("", "Install waldnet from ")
         lead += [link, nodes.Text(", a package file that comes with this book. ")]
         lead += nodes.inline(
             text="Download the file, and run this command in the folder that holds it.",

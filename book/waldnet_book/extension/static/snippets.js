@@ -1,8 +1,8 @@
 // The text from which Sphinx's search cuts a result's snippet: prose, without code or TeX.
 Search.htmlToText = (html, anchor) => {
   const article = new DOMParser().parseFromString(html, "text/html").querySelector("article");
-  const unread = ".headerlink, script, style, .cell_input, .cell pre, details.hide > summary, .explorer";
-  article.querySelectorAll(unread).forEach((each) => each.remove());
+  const cells = ".cell_input, .cell pre, details.hide > summary, .explorer, .book-table";
+  article.querySelectorAll(`.headerlink, script, style, ${cells}`).forEach((each) => each.remove());
   for (const maths of article.querySelectorAll(".math")) {
     const formula = maths.textContent.trim().replace(/^\\\(|\\\)$/g, "");
     maths.replaceWith(/[\\{}^_]/.test(formula) ? "…" : formula);
