@@ -3,11 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 LOWEST := _build/lowest
+# For the site's buttons that lead to the repository: make book REPOSITORY=its-address
+SITE := --out _build/html $(if $(REPOSITORY),--repository "$(REPOSITORY)")
 
-.PHONY: book test test-lowest reproduce lab lint check check-site check-installed lock
+.PHONY: book pdf test test-lowest reproduce lab lint check check-site check-installed lock
 
 book: $(READY) # the web site, in _build/html
-	$(BIN)/waldnet book --out _build/html
+	$(BIN)/waldnet book $(SITE)
+
+pdf: $(READY) # the web site, with the whole book as waldnet.pdf in it (needs Chromium)
+	$(BIN)/waldnet book $(SITE) --pdf
 
 test: $(READY)
 	$(BIN)/python -m pytest
@@ -23,7 +28,7 @@ reproduce: $(READY) # every study from nothing, and then the book
 	$(MAKE) book
 
 lab: $(READY) # the chapters as notebooks, in notebooks/, where your changes are kept
-	$(BIN)/waldnet book --out _build/html --notebooks notebooks
+	$(BIN)/waldnet book $(SITE) --notebooks notebooks
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks $(LAB_OPTIONS)
 
 lint: $(READY)
@@ -31,12 +36,12 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check: book lint test test-lowest check-installed check-site # independent, so make -j helps
+check: pdf lint test test-lowest check-installed check-site # independent, so make -j helps
 
-check-site: book # every page and slide, in Chromium
+check-site: pdf # every page and slide in Chromium, and the PDF
 	$(BIN)/python -m pytest checks --ignore checks/test_installed.py --durations=5
 
-check-installed: book # the package as a wheel and from git, and every download
+check-installed: pdf # the package as a wheel and from git, and every download
 	$(BIN)/python -m pytest checks/test_installed.py --durations=5
 
 lock: $(READY) # after changing the dependencies in pyproject.toml

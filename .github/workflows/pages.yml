@@ -23,7 +23,8 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: make book
+      # The runner comes with Chrome, which prints the PDF.
+      - run: make pdf REPOSITORY="${{ github.server_url }}/${{ github.repository }}"
       - run: rm -r _build/html/.waldnet # the execution cache
       - uses: actions/upload-pages-artifact@v5
         with:

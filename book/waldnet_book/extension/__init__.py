@@ -11,6 +11,8 @@ from waldnet_book.extension import (
     exhibits,
     explorers,
     pages,
+    pdf,
+    printing,
     redirects,
     repository,
     search,
@@ -31,5 +33,5 @@ def setup(app: Sphinx) -> None:
     app.connect("config-inited", _add_folders)
     for part in (execution, exhibits, pages, downloads, explorers, slides):
         part.setup(app)
-    for part in (wheel, repository, search, subjects, redirects):
+    for part in (wheel, repository, search, subjects, redirects, printing, pdf):
         part.setup(app)

@@ -1,0 +1,74 @@
+"""Turn one built page into what belongs on paper, ready to stand beside the others."""
+
+from collections.abc import Collection
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from bs4 import BeautifulSoup, Tag
+
+_SCREEN_ONLY = "script, .headerlink, .explorer, .toctree-wrapper, .pdf-link, details.hide"
+
+
+def anchor(page: str, target: str = "") -> str:
+    """What a page, or a place in it, is called once all the pages are one document."""
+    return f"{page}--{target}" if target else page
+
+
+def new(markup: str) -> Tag:
+    return BeautifulSoup(markup, "html.parser").contents[0].extract()
+
+
+def read(site: Path, page: str, pages: Collection[str]) -> Tag:
+    """The page's article. Its links lead to ``pages``, or out to the web."""
+    html = (site / f"{page}.html").read_text(encoding="utf-8")
+    article = new(html[html.index("<article") : html.rindex("</article>")])
+    for each in article.select(_SCREEN_ONLY):
+        each.extract()
+    _unfold(article)
+    _keep_captions(article)
+    _fasten_targets(article)
+    for each in article.select("[id]"):
+        each["id"] = anchor(page, each["id"])
+    article["id"] = anchor(page)
+    for link in article.select("a[href]"):
+        _redirect(link, page, pages)
+    return article
+
+
+def _unfold(article: Tag) -> None:
+    for fold in article.select("details"):
+        fold.name = "div"
+        if title := fold.find("summary", recursive=False):
+            title.name = "p"
+            title["class"] = ["book-caption"]
+
+
+def _keep_captions(article: Tag) -> None:
+    """Put each picture or table in one ``figure`` with its caption."""
+    for table in article.select(".book-table"):
+        table.parent.name = "figure"
+    for picture in article.select(".cell_output > .image-reference"):
+        caption = picture.find_next_sibling()
+        figure = picture.wrap(new("<figure></figure>"))
+        if caption and caption.select_one(":scope > .book-caption:only-child"):
+            figure.append(caption)
+
+
+def _fasten_targets(article: Tag) -> None:
+    """An empty target could be left at the foot of the sheet before the thing that it marks."""
+    for target in reversed(article.select(":not(p) > span[id]:empty")):
+        marked = target.find_next_sibling(lambda each: each.get_text(strip=True) or each.img)
+        if marked and marked.name in {"h1", "h2", "h3", "p", "figure"}:
+            marked.insert(0, target)
+
+
+def _redirect(link: Tag, page: str, pages: Collection[str]) -> None:
+    """A link to a notebook, a deck or another file of the site becomes plain text."""
+    address = urlsplit(link["href"])
+    if address.scheme:
+        return
+    other = address.path.removesuffix(".html") or page
+    if other in pages:
+        link["href"] = "#" + anchor(other, unquote(address.fragment))
+    else:
+        link.unwrap()
