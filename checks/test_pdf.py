@@ -27,7 +27,7 @@ def pdf(site):
 
 @pytest.fixture(scope="module")
 def sheets(pdf):
-    """The text of each page, by its number."""
+    """The text of each page, by its number. Chromium writes the footer first."""
     return {number: squeezed(page.extract_text()) for number, page in enumerate(pdf.pages, 1)}
 
 
@@ -58,7 +58,7 @@ def test_it_is_a4_with_a_title_page_and_numbered_pages(pdf, sheets, pages):
     sizes = {(round(page.mediabox.width), round(page.mediabox.height)) for page in pdf.pages}
     assert sizes == {(595, 842)}
     assert sheets[1].startswith(title(pages[FRONT]))
-    assert [n for n, text in sheets.items() if n > 1 and not text.endswith(str(n))] == []
+    assert [n for n, text in sheets.items() if n > 1 and not text.startswith(str(n))] == []
 
 
 def test_every_chapter_starts_where_the_contents_and_the_bookmarks_say(sheets, bookmarks, pages):
@@ -67,7 +67,7 @@ def test_every_chapter_starts_where_the_contents_and_the_bookmarks_say(sheets, b
     starts = []
     for name in (title(pages[chapter]) for chapter in CHAPTERS):
         starts.append(marked[name])
-        assert name in sheets[marked[name]][:150]  # at the top, and not only in the footer
+        assert sheets[marked[name]][:250].count(name) >= 2  # in the footer, and as the heading
         assert f"{name}{marked[name]}" in contents
     assert all(earlier < later for earlier, later in pairwise(starts))
 

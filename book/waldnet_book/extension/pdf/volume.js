@@ -3,28 +3,23 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 
 // Each step measures everything before it changes anything, as a change lays the book out again.
 async function typeset() {
-  for (const table of all(".book-table table")) {
-    table.closest("figure").classList.toggle("long", table.rows.length > 50);
-  }
+  for (const table of all("table")) table.classList.toggle("long", table.rows.length > 50);
   await MathJax.startup.promise;
   await document.fonts.ready;
   const line = document.body.clientWidth;
 
-  const narrow = all(".long table").filter((table) => table.offsetWidth < 0.55 * line);
-  for (const table of narrow) table.parentElement.classList.add("halves");
-
   const wide = all("table, div.math > mjx-container").map((box) => {
     const needed = (box.querySelector(":scope > mjx-math") ?? box).offsetWidth;
     const room = (box.matches("table") ? box.parentElement : box).clientWidth;
-    return [box, (box.matches(".halves > *") ? 0.48 * room : room) / needed];
+    return [box, room / needed];
   });
   for (const [box, fit] of wide) if (fit < 1) box.style.zoom = 0.99 * fit;
 
   // Moving a tall block whole to the next sheet would leave too large a gap.
   const taller = (selector, height) =>
     all(selector).filter((block) => block.getBoundingClientRect().height > height);
-  const tables = taller("figure:has(table), table", 0.9 * line);
-  const others = taller("pre, .admonition", 0.5 * line);
+  const tables = taller("figure:has(table), table", 0.75 * line);
+  const others = taller("pre, .admonition, section > ul", 0.4 * line);
   for (const block of [...tables, ...others]) block.classList.add("tall");
 }
 

@@ -1,6 +1,6 @@
 // What print.css cannot do: print in the light theme, with tables unfolded and fitted to the page.
 (() => {
-  const LINE = 48; // in rem: the 170 mm between A4's margins, at print.css's 10 pt
+  const LINE = 46; // in rem of 10 pt: the 170 mm between A4's margins, less an output's indent
   const root = document.documentElement;
   let restore = null;
 
