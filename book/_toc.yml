@@ -48,6 +48,7 @@ parts:
       - file: nnet
       - file: ancestors
       - file: teaching
+      - file: projects
       - file: files
       - file: notation
       - file: api
