@@ -48,6 +48,13 @@ parts:
       - file: nnet
       - file: ancestors
       - file: teaching
+        sections:
+          - file: lab-1
+          - file: lab-2
+          - file: lab-3
+          - file: lab-4
+          - file: lab-5
+          - file: lab-6
       - file: projects
       - file: files
       - file: notation
