@@ -23,7 +23,7 @@ from waldnet._analysis.analysis import Analysis, analyse
 from waldnet._analysis.checks import SPARE_ROWS
 from waldnet._base.arguments import option
 from waldnet._base.arrays import Array
-from waldnet._base.errors import InferenceWarning, InputError
+from waldnet._base.errors import InferenceWarning, InputError, how_to_install
 from waldnet._base.names import listed
 from waldnet._design.frames import as_pandas
 from waldnet._network.family import BINOMIAL, FAMILIES, GAUSSIAN, POISSON, Family
@@ -40,7 +40,7 @@ try:
 except ImportError as error:
     raise ImportError(
         "waldnet.sklearn needs the sklearn extra (scikit-learn 1.6 or later). "
-        'In your clone of waldnet, run: pip install ".[sklearn]"'
+        + how_to_install("sklearn")
     ) from error
 
 __all__ = ["WaldnetClassifier", "WaldnetRegressor"]

@@ -28,3 +28,11 @@ class IndefiniteWarning(InferenceWarning):
 
 class SeparationWarning(InferenceWarning):
     """Some covariates predict a binary response perfectly."""
+
+
+def how_to_install(extra: str, pip: str = "pip") -> str:
+    """The remedy for a missing extra, whether waldnet came from a clone or from a wheel."""
+    return (
+        f"Install waldnet again, with [{extra}] after its name or path. "
+        f'In a clone, the command is: {pip} install ".[{extra}]"'
+    )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 from typing import NoReturn
 
-from waldnet._base.errors import InputError
+from waldnet._base.errors import InputError, how_to_install
 
 COMMANDS = {
     "book": "build the book, or copy out its chapters",
@@ -53,10 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         extra = next((name for name, modules in EXTRAS.items() if module in modules), None)
         if extra is None:
             raise
-        message = (
-            f"this needs the {extra} extra ({module} is missing). In your clone of waldnet, run:\n"
-            f'  "{sys.executable}" -m pip install ".[{extra}]"'
-        )
+        remedy = how_to_install(extra, pip=f'"{sys.executable}" -m pip')
+        message = f"this needs the {extra} extra ({module} is missing). {remedy}"
     print(f"waldnet {args.command}: {message}", file=sys.stderr)
     return 2
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from waldnet._base.errors import InputError
+from waldnet._base.errors import InputError, how_to_install
 from waldnet._base.names import listed
 
 MAX_BYTES = 100_000_000
@@ -48,10 +48,7 @@ def load(path: Path) -> tuple[bytes, str]:
     if kind in (*_STREAMS, "zip", "tar"):
         raise InputError(f"The file holds a {kind} archive. Unpack it, and name the table's file.")
     if kind in _READERS and not importlib.util.find_spec(_READERS[kind]):
-        raise InputError(
-            f"Reading {kind} files needs the files extra. In your clone of waldnet, run: "
-            'pip install ".[files]"'
-        )
+        raise InputError(f"Reading {kind} files needs the files extra. {how_to_install('files')}")
     return raw, kind
 
 

@@ -78,12 +78,12 @@ class Fit(Model):
 
     @property
     def X(self) -> pd.DataFrame:
-        """The inputs as the network sees them: dummy coded and standardised."""
+        """The inputs as the network sees them, dummy coded and standardised."""
         return pd.DataFrame(self._design.X.copy(), self._design.data.index, self._design.columns)
 
     @property
     def y(self) -> pd.Series:
-        """The response as the network sees it: standardised if it is Gaussian, 0/1 if binary."""
+        """The response as the network sees it (standardised if Gaussian, 0/1 if binary)."""
         return pd.Series(self._design.y.copy(), self._design.data.index, name=self._design.response)
 
     @property
@@ -98,7 +98,7 @@ class Fit(Model):
 
     @property
     def optima(self) -> pd.DataFrame:
-        """The distinct local optima met, best first: ``objective``, and ``count`` of starts.
+        """The distinct local optima met, best first, with ``objective`` and ``count`` of starts.
 
         Under ``penalty="decay"`` mirror images differ slightly, and so have rows of their own.
         """
@@ -119,7 +119,7 @@ class Fit(Model):
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The sandwich covariance of the weights: Equation 4, or its robust form."""
+        """The sandwich covariance of the weights (Equation 4, or its robust form)."""
         solution = self._solution
         warn(solution.findings)
         covariance = solution.covariance().copy()
