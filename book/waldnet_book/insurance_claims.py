@@ -134,7 +134,7 @@ def figure_6(data: pd.DataFrame, **options) -> list[Check]:
     def quoted(model: str, name: str, ours: float) -> Check:
         value, error = _quoted(name)
         wording = f"The {model} has RMSE {value} (within its SE of {error})"
-        return Check(wording, f"Ours is {ours:.3f}", abs(ours - value) <= error)
+        return Check(wording, f"We find {ours:.3f}", abs(ours - value) <= error)
 
     return [
         quoted("linear model", "rmse_linear", rivals["linear"]),
@@ -178,10 +178,10 @@ def figure_7(data: pd.DataFrame, **options) -> list[Check]:
         evidence = f"First met in run {run} of {RUNS}" if run else f"Not met in {RUNS} runs"
         return Check(wording, evidence, run > 0)
 
-    five = "With five: age, BMI, children and smoking significant; at most three nodes active"
+    five = "Five nodes: age, BMI, children and smoking significant; at most three nodes active"
     return [
         found("The diagram with three nodes, mark for mark", 3, drawn),
-        found("The diagram with four", 4, drawn),
+        found("The diagram with four nodes", 4, drawn),
         found(five, 5, described),
     ]
 
@@ -233,7 +233,7 @@ def figure_8_others(data: pd.DataFrame, fit: wn.Fit) -> list[Check]:
         ),
         Check(
             f"The PCE of smoking is {smoking} (to 0.02)",
-            f"Ours is {smoker:.3f}",
+            f"We find {smoker:.3f}",
             abs(smoker - smoking) <= 0.02,
         ),
         Check(
@@ -247,7 +247,7 @@ def figure_8_others(data: pd.DataFrame, fit: wn.Fit) -> list[Check]:
             covered.all(),
         ),
         Check(
-            "They closely follow the Wald tests",
+            "The binary effects are in line with the Wald tests (intervals and tests agree at 5 %)",
             f"Interval and test disagree for {listed(at_odds)}",
             not at_odds,
         ),
