@@ -130,7 +130,7 @@ def test_the_install_command_is_right_when_the_site_is_a_folder(browser, site):
 def test_notebooks_are_saved_under_two_names_though_served_as_text(tab, base):
     tab.goto(base + "symmetry.html")
     names = []
-    for link in tab.locator(".dropdown-download-buttons a").all():
+    for link in tab.locator(".dropdown-download-buttons a[href$=ipynb]").all():
         with tab.expect_download(timeout=20_000) as download:
             link.dispatch_event("click")
         names.append(download.value.suggested_filename)

@@ -211,9 +211,9 @@ def intervals_over_samples(samples: int = 100, seed: int = 0) -> pd.DataFrame:
             Panel("Sample", "Estimated minus true effect", (0, samples + 1), (-0.7, 0.7)),
         ],
         caption=f"The 95 % interval for the effect of a step of {step} in $x$, from a network of "
-        f"two nodes fitted to each of {samples} samples. An interval covers if it crosses zero. "
-        f"The first view has {sizes[1]} rows, and a true curve with corners that the network "
-        "rounds off.",
+        f"two nodes fitted to each of {samples} samples. The true effect is subtracted, so an "
+        f"interval covers if it crosses zero. The first view has {sizes[1]} rows, and a true curve "
+        "with corners that the network rounds off.",
         alt="A true curve with a sharp peak, and a fitted curve that rounds it off. Beside them, "
         "the intervals from repeated samples, of which many miss the true effect on the same side.",
         name="intervals-over-samples",
