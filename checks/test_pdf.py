@@ -110,6 +110,19 @@ def test_solutions_stand_at_the_end_and_name_their_exercises_page(sheets, bookma
         assert exercise in sheets[there] and f"solutiononpage{here})" in sheets[there]
 
 
+def test_a_reference_to_another_chapter_gives_its_page(sheets, bookmarks):
+    marked = {squeezed(name): number for name, number in bookmarks}
+    front = "".join(sheets[bookmarks[0][1] + each] for each in range(3))
+    assert f"theguide(p.{marked['20.Apracticalguide']})" in front
+
+
+def test_every_sheet_of_a_long_table_has_its_caption(sheets, bookmarks):
+    marked = {squeezed(name): number for name, number in bookmarks}
+    first, last = marked["Everyweightinscenario5-1"], marked["Thescorecard'schecks"] - 1
+    assert last > first + 5
+    assert [n for n in range(first, last + 1) if "Thepaper'sTable" not in sheets[n]] == []
+
+
 def test_every_link_leads_somewhere(pdf, sheets):
     links = [link.get_object() for page in pdf.pages for link in page.get("/Annots", [])]
     inner = {link["/Dest"] for link in links if "/Dest" in link}

@@ -112,16 +112,12 @@ def _take_solution(box: Tag, article: Tag) -> Tag:
     """Remove a solution from its chapter, and have it and its exercise name each other's page."""
     title = box.select_one(".admonition-title")
     exercise = title.a["href"]
-    title.append(paper.new(f'<span class="see">(set on page {_page_of(exercise)})</span>'))
-    pointer = paper.new(f'<span class="see">(solution on page {_page_of("#" + box["id"])})</span>')
+    there, here = paper.page_of(exercise), paper.page_of(f"#{box['id']}")
+    title.append(paper.new(f'<span class="see">(set on page {there})</span>'))
+    pointer = paper.new(f'<span class="see">(solution on page {here})</span>')
     if question := article.find(id=exercise.removeprefix("#")):
         question.select_one(".admonition-title").append(pointer)
     return box.extract()
-
-
-def _page_of(address: str) -> str:
-    """A link that the press fills with its target's page number."""
-    return f'<a class="page" href="{address}"></a>'
 
 
 def _index(app: Sphinx, pages: set[str]) -> list[tuple[str, list]]:
