@@ -10,7 +10,7 @@ async (theme) => {
   await Promise.allSettled(all("img").map((image) => image.decode()));
   await document.fonts.ready;
   // Let a change of width or theme take effect.
-  for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
+  for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
   const transitions = document.getAnimations().filter((each) => each instanceof CSSTransition);
   transitions.forEach((each) => each.finish());
 
@@ -52,6 +52,12 @@ async (theme) => {
   );
   if (juts || document.documentElement.scrollWidth > width) {
     report("too wide", juts?.textContent ?? "the page");
+  }
+
+  for (const box of all("article div.math > mjx-container")) {
+    const needed = box.querySelector("mjx-math").offsetWidth;
+    if (needed > box.clientWidth + 1) report("cut equation", box.textContent);
+    if ((box.style.getPropertyValue("--shrink") || 1) < 0.55) report("tiny equation", box.textContent);
   }
 
   for (const slide of all(".slide")) {

@@ -6,6 +6,7 @@ import pytest
 from browser import faults_in_every_view, link_faults, page_faults, search_faults, served
 
 OUTPUT = '<div class="cell_output">{}</div>'.format
+EQUATION = r'<div class="math">\[{}\]</div>'.format
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +42,8 @@ def kinds(faults):
         (r'<span class="math">\(x^2\)</span>', set()),
         (r'<span class="math">\(\frac{1}\)</span>', {"maths"}),
         (r'<span class="math">\(\nosuchcommand\)</span>', {"maths"}),
+        (EQUATION("x" * 35), set()),
+        (EQUATION("x" * 80), {"tiny equation"}),
         (r"<p>$ \theta$</p>", {"raw markup"}),
         ('<img src="absent.png" alt="A plot">', {"broken image", "missing file"}),
         ('<img src="_static/file.png" alt="_static/file.png">', {"no alternative text"}),
@@ -68,6 +71,11 @@ def test_a_fault_of_one_view_is_found_in_that_view(browser, base, plant):
         "too wide: wide (phone, dark)",
         "faint text: ink (phone, dark)",
     ]
+
+
+def test_an_equation_that_is_not_shrunk_is_found(browser, base, plant):
+    page = plant(EQUATION("x" * 35), without="equations.js")
+    assert "cut equation" in kinds(page_faults(browser, base, page, "phone"))
 
 
 def test_maths_without_mathjax_is_found(browser, base, plant):
