@@ -39,7 +39,7 @@ sphinx:
     myst_dmath_allow_space: false
     nb_merge_streams: true
     nb_render_markdown_format: myst
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]] # so that several can share a line
     napoleon_use_rtype: false
     waldnet_moved: # a page, and the one to which some or all of its sections have moved
       calibration: score-test

@@ -1,7 +1,7 @@
 format: jb-book
 root: index
 parts:
-  - caption: The paper's method
+  - caption: "Part 1: The paper's method"
     numbered: 1
     chapters:
       - file: why
@@ -11,7 +11,7 @@ parts:
       - file: wald
       - file: effects
       - file: insurance
-  - caption: Its simulations, and whether they reproduce
+  - caption: "Part 2: Its simulations, and whether they reproduce"
     numbered: 1
     chapters:
       - file: simulation-design
@@ -19,7 +19,7 @@ parts:
       - file: estimation
       - file: stability
       - file: scorecard
-  - caption: Where it fails, and what to do
+  - caption: "Part 3: Where it fails, and what to do"
     numbered: 1
     chapters:
       - file: wald-failure
@@ -29,7 +29,7 @@ parts:
       - file: primer
       - file: correction
       - file: evidence
-  - caption: Practice
+  - caption: "Part 4: Practice"
     numbered: 1
     chapters:
       - file: guide

@@ -139,7 +139,7 @@ def level_and_power() -> None:
             Panel("Rows, n", "Power", span, (0, 1.05), sizes),
         ],
         caption="How often our simulation rejects $x_1$, which has no effect, and $x_2$, which has "
-        "one. Bars are two Monte Carlo errors either side. The first view is the test of a whole "
+        "one. Bars are two Monte Carlo errors either side. We begin with the test of a whole "
         "covariate in scenario 3-3. Power means little where the type I error is far above 5 %.",
         alt="Type I error and power against the sample size in scenario 3-3. With six nodes the "
         "type I error is far above 5 %, and falls only slowly. With fewer nodes it is near 5 %.",
@@ -212,7 +212,7 @@ def intervals_over_samples(samples: int = 100, seed: int = 0) -> pd.DataFrame:
         ],
         caption=f"The 95 % interval for the effect of a step of {step} in $x$, from a network of "
         f"two nodes fitted to each of {samples} samples. The true effect is subtracted, so an "
-        f"interval covers if it crosses zero. The first view has {sizes[1]} rows, and a true curve "
+        f"interval covers if it crosses zero. We begin with {sizes[1]} rows, and a true curve "
         "with corners that the network rounds off.",
         alt="A true curve with a sharp peak, and a fitted curve that rounds it off. Beside them, "
         "the intervals from repeated samples, of which many miss the true effect on the same side.",

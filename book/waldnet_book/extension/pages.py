@@ -30,7 +30,7 @@ class CommandHelp(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         name = self.arguments[0]
         parser = argparse.ArgumentParser(
-            prog=f"waldnet {name}", formatter_class=partial(argparse.HelpFormatter, width=80)
+            prog=f"waldnet {name}", formatter_class=partial(argparse.HelpFormatter, width=76)
         )
         import_module(f"waldnet._cli.{name}").add_arguments(parser)
         text = re.sub(r"\x1b\[[0-9;]*m", "", parser.format_help())
@@ -55,6 +55,15 @@ def _describe_figures(app: Sphinx, tree: nodes.document) -> None:
                 forms["image/png"].next_node(nodes.image)["alt"] = forms["text/plain"].astext()
 
 
+def _bind_per_cent(app: Sphinx, tree: nodes.document) -> None:
+    """Keep "95 %" on one line."""
+    for text in list(tree.findall(nodes.Text)):
+        is_code = isinstance(text.parent, nodes.FixedTextElement | nodes.literal | nodes.math)
+        bound = re.sub(r"(?<=\d) %", "\N{NO-BREAK SPACE}%", text)
+        if bound != text and not is_code:
+            text.parent.replace(text, nodes.Text(bound))
+
+
 def _drop_thebe(app: Sphinx, page: str, template: str, context: dict, tree) -> None:
     """Jupyter Book adds its live-code loader even when it is off, and twice, which is an error."""
     scripts = context["script_files"]
@@ -72,6 +81,7 @@ def setup(app: Sphinx) -> None:
     app.add_role_to_domain("glue", "text", GlueText(), override=True)
     app.connect("builder-inited", _sign_output, priority=100)
     app.connect("doctree-read", _describe_figures)
+    app.connect("doctree-read", _bind_per_cent)
     app.connect("html-page-context", _drop_thebe, priority=900)
     # Sphinx would leave MathJax off a page whose only maths is in a table or a caption.
     app.set_html_assets_policy("always")

@@ -69,7 +69,7 @@ class InstallCommand(SphinxDirective):
         address = "../" * self.env.docname.count("/") + WHEEL
         link = nodes.raw("", f'<a href="{address}" download>its wheel</a>', format="html")
         lead = nodes.paragraph("", "Install waldnet from ")
-        lead += [link, nodes.Text(", a package file that comes with this book. ")]
+        lead += [link, nodes.Text(", a package file on the book’s web site. ")]
         lead += nodes.inline(
             text="Download the file, and run this command in the folder that holds it.",
             classes=["download-first"],
