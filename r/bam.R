@@ -17,4 +17,8 @@ if (paired) terms <- c(terms, combn(variables, 2, interaction_of))
 
 invisible(summary(bam(y ~ s(x1), data = head(data, 500), discrete = TRUE)))  # loads its code
 taken <- system.time(summary(bam(reformulate(terms, "y"), data = data, discrete = TRUE)))
-cat(taken[["user.self"]] + taken[["sys.self"]], basename(extSoftVersion()[["BLAS"]]), sep = "\n")
+
+# Debian calls every BLAS libblas.so.3, and only its folder says which one it is.
+path <- extSoftVersion()[["BLAS"]]
+blas <- file.path(basename(dirname(path)), basename(path))
+cat(taken[["user.self"]] + taken[["sys.self"]], blas, sep = "\n")
